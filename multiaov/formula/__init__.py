@@ -1,0 +1,1 @@
+"""Formula text to terms and evaluated columns. Only this folder knows formulaic."""

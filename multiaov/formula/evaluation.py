@@ -1,0 +1,130 @@
+"""A formula's variables on the rows of a table, for a fit or for new rows."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.columns import Column, Factor, Numbers, as_factor, as_numbers
+from multiaov.data.selection import Selection, select_rows
+from multiaov.data.source import Source, as_source
+from multiaov.errors import MultiaovError, listing, suggestion
+from multiaov.formula.expression import Expression
+from multiaov.formula.formula import (
+    Formula,
+    inputs_of,
+    read_condition,
+    require_distinct,
+    require_few_responses,
+)
+from multiaov.formula.translation import Scope
+from multiaov.linalg import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The variables on the rows in use, by label. They may still be views of the caller's data.
+
+    `inputs` are the raw columns that the variables were computed from.
+    """
+
+    selection: Selection
+    responses: dict[str, Numbers]
+    predictors: dict[str, Column]
+    inputs: dict[str, Column]
+
+
+def choose_rows(
+    formula: Formula,
+    source: Source,
+    scope: Scope,
+    *,
+    subset: Any = None,
+    weights: Any = None,
+    missing: str = "drop",
+) -> Selection:
+    """Select the rows that a formula can use. `subset` may be a condition, given as text."""
+    if isinstance(subset, str):
+        subset = _rows_meeting(read_condition(subset, source, scope), source)
+    return select_rows(source, formula.inputs, subset=subset, weights=weights, missing=missing)
+
+
+def observe(formula: Formula, source: Source, selection: Selection) -> Observations:
+    """Evaluate both sides on the selected rows, which are all that any transform sees."""
+    inputs = {name: selection.of(source[name]) for name in formula.inputs}
+    index = selection.index
+    responses = {
+        each.label: as_numbers(each.evaluate(inputs, index), each.label, index)
+        for each in formula.responses
+    }
+    predictors = {}
+    for label, expression in formula.predictors.items():
+        column = expression.evaluate(inputs, index)
+        predictors[label] = column.without_unused_levels() if isinstance(column, Factor) else column
+    return Observations(selection, responses, predictors, inputs)
+
+
+def response_names(expressions: Iterable[Expression], values: Iterable[Numbers]) -> list[str]:
+    """Name each response column. A frame that is named alone stands for its own columns."""
+    names: list[str] = []
+    for expression, value in zip(expressions, values, strict=True):
+        own = value.labels if expression.code is None else None
+        names += own or value.names(expression.label)
+    require_distinct(names, "responses")
+    require_few_responses(len(names))
+    return names
+
+
+def evaluate_new(
+    expressions: Sequence[Expression], data: Any, purpose: str = "new rows"
+) -> tuple[Selection, list[Column]]:
+    """Evaluate fitted expressions on the complete rows of another table."""
+    for expression in expressions:
+        expression.require_portable(purpose)
+    source, names = as_source(data), inputs_of(expressions)
+    absent = [name for name in names if name not in source]
+    if absent:
+        raise MultiaovError(
+            f"The new rows lack {listing(absent)}, which the formula uses."
+            f"{suggestion(absent[0], set(source.names) - set(names))} Add it as a column."
+        )
+    selection = select_rows(source, names)
+    if not len(selection):
+        return selection, []
+    inputs = {name: selection.of(source[name]) for name in names}
+    return selection, [each.evaluate(inputs, selection.index) for each in expressions]
+
+
+def new_numbers(
+    expressions: Sequence[Expression], data: Any, width: int
+) -> tuple[Selection, Floats]:
+    """Evaluate numeric variables on the complete rows of another table, as `width` columns."""
+    selection, values = evaluate_new(expressions, data)
+    if not values:
+        return selection, np.zeros((0, width))
+    parts = [
+        as_numbers(value, each.label, selection.index).values
+        for each, value in zip(expressions, values, strict=True)
+    ]
+    matrix = np.column_stack(parts).astype(float)
+    if matrix.shape[1] != width:
+        raise MultiaovError(f"The new rows give {matrix.shape[1]} variables; the fit has {width}.")
+    return selection, matrix
+
+
+def on_whole_index(values: Floats, selection: Selection, columns: Any) -> pd.DataFrame:
+    """Label results for new rows, with NaN in the place of each incomplete row."""
+    whole = np.full((len(selection.whole_index), values.shape[1]), np.nan)
+    whole[slice(None) if selection.positions is None else selection.positions] = values
+    return pd.DataFrame(whole, selection.whole_index, columns)
+
+
+def _rows_meeting(condition: Expression, source: Source) -> Factor:
+    complete = select_rows(source, condition.inputs)
+    inputs = {name: complete.of(source[name]) for name in condition.inputs}
+    value = as_factor(condition.evaluate(inputs, complete.index), "subset")
+    codes = np.full(len(source), -1)
+    codes[slice(None) if complete.positions is None else complete.positions] = value.codes
+    return Factor(codes, value.levels)

@@ -1,0 +1,200 @@
+"""One variable of a formula: its code, what it remembers, and its value on any rows."""
+
+import ast
+import importlib
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.columns import Column, Factor, Numbers, as_numbers, clean
+from multiaov.data.selection import require_finite
+from multiaov.errors import MultiaovError, listing
+from multiaov.formula.functions import CONVENIENT, RESERVED, is_stateful
+
+
+@dataclass(eq=False)
+class Expression:
+    """A column, or code over columns.
+
+    Attributes
+    ----------
+    label : str
+        The variable as it was written.
+    code : str or None
+        Python source over aliases; None for a bare column.
+    columns, functions, captured : dict
+        What each alias means: a column's name, the name of one of our functions, or the name
+        and value of something from the caller's scope.
+    state : dict
+        What `poly()`, `scale()` and the like learnt from the first rows that they were given.
+    row_by_row : bool or None
+        Whether each row's value is free of the other rows. None until the first rows tell.
+    lost : tuple of str
+        Captured names that did not survive pickling.
+    """
+
+    label: str
+    code: str | None
+    columns: dict[str, str]
+    functions: dict[str, str] = field(default_factory=dict)
+    captured: dict[str, tuple[str, Any]] = field(default_factory=dict)
+    state: dict[str, dict[str, Any]] = field(default_factory=dict)
+    row_by_row: bool | None = True
+    lost: tuple[str, ...] = ()
+
+    @classmethod
+    def of_column(cls, name: str, label: str | None = None) -> "Expression":
+        return cls(label or name, None, {"_c0": name})
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the columns that it reads."""
+        return tuple(self.columns.values())
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What two spellings of one variable have in common."""
+        names = [name for name, _ in self.captured.values()]
+        return self.code, self.inputs, *self.functions.values(), *names
+
+    @property
+    def outer_function(self) -> str | None:
+        """The name, without `np.`, of our one-argument function that is applied last, if any."""
+        node = ast.parse(self.code or "_c0", mode="eval").body
+        while isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
+            head, _, attribute = ast.unparse(node.func).partition(".")
+            name = self.functions.get(head)
+            if name != "I":
+                return (attribute if name == "np" else None if attribute else name) or None
+            node = node.args[0]
+        return None
+
+    def evaluate(self, columns: Mapping[str, Column], index: pd.Index) -> Column:
+        """Compute the variable on rows with no missing values. The first call sets the state."""
+        if self.code is None:
+            return columns[self.columns["_c0"]]
+        value = self._run(columns, index)
+        require_finite(value, self.label, index)
+        if self.row_by_row is None:
+            self.row_by_row = self._agrees_on_single_rows(columns, index, value)
+        return value
+
+    def require_portable(self, purpose: str) -> None:
+        """Refuse to evaluate on other rows what would then mean something else."""
+        if self.lost:
+            raise MultiaovError(
+                f"{self.label!r} cannot be evaluated for {purpose}: {listing(self.lost)} could "
+                "not be pickled with the fit. Fit again, or define it in an importable module."
+            )
+        if self.row_by_row is False:
+            raise MultiaovError(
+                f"{self.label!r} cannot be evaluated for {purpose}, because each row's value "
+                "depends on the other rows. Use scale(), center() or poly(), which remember the "
+                "data, or add the values as a column."
+            )
+
+    def _run(self, columns: Mapping[str, Column], index: pd.Index) -> Column:
+        names = {alias: value for alias, (_, value) in self.captured.items()}
+        for alias, name in self.functions.items():
+            names[alias] = RESERVED[name] if name in RESERVED else CONVENIENT[name]
+        for alias, value in names.items():
+            if is_stateful(value):
+                names[alias] = partial(value, _state=self.state.setdefault(alias, {}))
+        for alias, name in self.columns.items():
+            names[alias] = columns[name].to_pandas(index, name)
+        try:
+            with np.errstate(all="ignore"):  # What is not finite is reported with its rows.
+                result = eval(str(self.code), names)
+        except MultiaovError:
+            raise
+        except Exception as error:
+            raise self._failure(error, columns, index) from None
+        return self._cleaned(result, index)
+
+    def _cleaned(self, result: Any, index: pd.Index) -> Column:
+        result = getattr(result, "__wrapped__", result)
+        if isinstance(result, dict):  # formulaic's splines.
+            result = pd.DataFrame({k: np.asarray(v) for k, v in result.items()}, index)
+        shape = (len(result),) if isinstance(result, Numbers | Factor) else np.shape(result)
+        if shape[:1] != (len(index),):
+            raise MultiaovError(f"{self.label!r} must give one value for each row of the data.")
+        if isinstance(result, pd.Series | pd.DataFrame) and not result.index.equals(index):
+            if index.is_unique and result.index.isin(index).all() and result.index.is_unique:
+                result = result.reindex(index)
+        return clean(result, self.label)
+
+    def _failure(
+        self, error: Exception, columns: Mapping[str, Column], index: pd.Index
+    ) -> MultiaovError:
+        reason = str(error)
+        for alias, name in (self.columns | self.functions).items():
+            reason = reason.replace(alias, name)
+        message = f"{self.label!r} cannot be computed ({type(error).__name__}: {reason})."
+        if isinstance(error, TypeError | ValueError):
+            try:
+                for name in self.inputs:
+                    as_numbers(columns[name], name, index)
+            except MultiaovError as text_column:
+                message = f"{self.label!r} cannot be computed. {text_column}"
+        return MultiaovError(message)
+
+    def _agrees_on_single_rows(
+        self, columns: Mapping[str, Column], index: pd.Index, whole: Column
+    ) -> bool:
+        """Evaluate extreme rows alone: a mean, a rank or a quantile then gives itself away."""
+        rows = {0, len(index) - 1}
+        for column in (whole, *(columns[name] for name in self.inputs)):
+            values = column.codes if isinstance(column, Factor) else column.columns()[0]
+            rows |= {int(values.argmin()), int(values.argmax())}
+        for row in rows:
+            one = np.array([row])
+            try:
+                alone = self._run({n: columns[n].take(one) for n in self.inputs}, index[one])
+            except MultiaovError:
+                return False
+            if not _same(alone, whole.take(one)):
+                return False
+        return True
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Each captured value is pickled apart, so that one failure loses only itself.
+        packed = {alias: (name, _pack(value)) for alias, (name, value) in self.captured.items()}
+        return vars(self) | {"captured": packed}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, captured={})
+        for alias, (name, packed) in state["captured"].items():
+            try:
+                load = importlib.import_module if isinstance(packed, str) else pickle.loads
+                self.captured[alias] = (name, load(packed))
+            except Exception:
+                self.lost += (name,)
+
+    def as_factor(self) -> "Expression":
+        """Read a bare column as levels, under the same label."""
+        return replace(self, code="_f0(_c0)", functions={"_f0": "factor"})
+
+
+def _pack(value: Any) -> bytes | str | None:
+    if isinstance(value, ModuleType):
+        return value.__name__
+    try:
+        return pickle.dumps(value)
+    except Exception:
+        return None
+
+
+def _same(first: Column, second: Column) -> bool:
+    if isinstance(first, Factor) and isinstance(second, Factor):
+        return first.finite() and first.levels[first.codes[0]] == second.levels[second.codes[0]]
+    if isinstance(first, Numbers) and isinstance(second, Numbers):
+        return first.values.shape == second.values.shape and np.allclose(
+            first.values, second.values, rtol=1e-11, atol=0
+        )
+    return False

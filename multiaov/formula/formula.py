@@ -1,0 +1,222 @@
+"""A whole formula, read against a table: its responses, predictors, terms and error strata."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from formulaic.parser.types import Token
+
+from multiaov import limits
+from multiaov.data.source import Source
+from multiaov.errors import MultiaovError, listing
+from multiaov.formula import algebra
+from multiaov.formula.expression import Expression
+from multiaov.formula.syntax import Span, Tree, parse, sides
+from multiaov.formula.translation import Scope, translate
+
+Product = tuple[str, ...]
+
+_NAMED_ARGUMENT = re.compile(r"""(?:([\w.]+)|`([^`]*)`|"([^"]*)"|'([^']*)')\s*=(?!=)""")
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A parsed formula. Terms and strata are products of the labels of `predictors`.
+
+    `strata` are the terms of `Error()`, and None without it. `dotted` labels the responses
+    that came from a `.` on the left.
+    """
+
+    text: str
+    responses: tuple[Expression, ...]
+    predictors: dict[str, Expression]
+    terms: tuple[Product, ...]
+    intercept: bool
+    strata: tuple[Product, ...] | None = None
+    dotted: tuple[str, ...] = ()
+
+    @property
+    def inputs(self) -> list[str]:
+        """The columns that either side reads."""
+        return inputs_of([*self.responses, *self.predictors.values()])
+
+
+def inputs_of(expressions: Iterable[Expression]) -> list[str]:
+    """List, once each, the columns that the expressions read."""
+    return list(dict.fromkeys(name for each in expressions for name in each.inputs))
+
+
+def read_formula(text: str, source: Source, scope: Scope, *, left: bool = True) -> Formula:
+    """Parse a formula and resolve its names. With `left=False` the left side may be empty."""
+    left_side, right_side = sides(text)
+    if left and not left_side.text:
+        raise left_side.error("The left side is empty. Name the responses: 'y1 + y2 ~ group'.")
+    items = _list_items(left_side, source, scope) if left_side.text else []
+    named = [item for add, item in items if add and isinstance(item, Expression)]
+    dot = next((item for _, item in items if isinstance(item, Span)), None)
+
+    right = _RightSide(source, scope, None if dot else inputs_of(named))
+    products, intercept = algebra.expand(right_side, right.variables)
+    if not products and not intercept:
+        raise right_side.error("The model has no terms and no intercept. Write 1 for the mean.")
+    strata = right.take_strata(products)
+    labels = [expression.label for expression in right.found]
+    terms = tuple(tuple(labels[i] for i in algebra.members(product)) for product in products)
+    used = {label for product in (*terms, *(strata or ())) for label in product}
+    predictors = [expression for expression in right.found if expression.label in used]
+
+    responses = _collect(items, source, inputs_of(right.found))
+    if left and not responses:
+        raise left_side.error("The left side leaves no numeric column to analyse.")
+    require_distinct([":".join(term) for term in terms], "terms")
+    shared = {each.key for each in responses} & {each.key for each in predictors}
+    if shared:
+        both = [each.label for each in responses if each.key in shared]
+        raise MultiaovError(f"{listing(both)} is on both sides of the formula. Keep it on one.")
+    return Formula(
+        text=text,
+        responses=tuple(responses),
+        predictors={expression.label: expression for expression in predictors},
+        terms=terms,
+        intercept=intercept,
+        strata=strata,
+        dotted=tuple(each.label for each in responses if each not in named) if dot else (),
+    )
+
+
+def read_variables(
+    side: Span, source: Source, scope: Scope, taken: Iterable[str] = ()
+) -> list[Expression]:
+    """Read a side as a list of variables, where `.` is every numeric column not `taken`."""
+    return _collect(_list_items(side, source, scope), source, taken)
+
+
+def read_condition(text: str, source: Source, scope: Scope) -> Expression:
+    """Read an expression that is given apart from the formula, such as a subset."""
+    if text in source:
+        return Expression.of_column(text)
+    return translate(Span(text, text, 0, len(text)), source, scope)
+
+
+def require_distinct(names: list[str], kind: str) -> None:
+    """Refuse two responses, or two terms, that a result could not tell apart."""
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+        raise MultiaovError(f"Two {kind} are both called {listing(repeated)}. Drop or rename one.")
+
+
+class _RightSide:
+    """Numbers the predictors in order of appearance, and sets `Error()` aside."""
+
+    def __init__(self, source: Source, scope: Scope, on_left: list[str] | None) -> None:
+        self.source, self.scope, self.on_left = source, scope, on_left
+        self.found: list[Expression] = []
+        self.numbers: dict[object, int] = {}
+        self.error: tuple[Span, int] | None = None
+
+    def variables(self, place: Span) -> list[int]:
+        if place.text == ".":
+            if self.on_left is None:
+                raise place.error("'.' can stand on only one side. Name the columns on the other.")
+            rest = [name for name in self.source.names if name not in self.on_left]
+            return [self._number(Expression.of_column(name)) for name in rest]
+        if place.inside("Error") is not None:
+            if self.error is not None:
+                raise place.error("A formula has one Error(). Join its strata: Error(a + b).")
+            self.error = place, self._number(Expression.of_column(place.text))
+            return [self.error[1]]
+        return [self._number(translate(place, self.source, self.scope))]
+
+    def _number(self, expression: Expression) -> int:
+        if expression.key not in self.numbers:
+            if any(each.label == expression.label for each in self.found):
+                require_distinct([expression.label] * 2, "variables")
+            self.numbers[expression.key] = len(self.found)
+            self.found.append(expression)
+        return self.numbers[expression.key]
+
+    def take_strata(self, products: list[int]) -> tuple[Product, ...] | None:
+        """Take `Error()` out of the products, and name its strata in the order written there."""
+        if self.error is None:
+            return None
+        place, number = self.error
+        if [product for product in products if product >> number & 1] != [1 << number]:
+            raise place.error("Error() is joined to the rest of the formula by +.")
+        products.remove(1 << number)
+        order: dict[int, int] = {}
+
+        def local(name: Span) -> list[int]:
+            return [order.setdefault(each, len(order)) for each in self.variables(name)]
+
+        inside = place.inside("Error")
+        assert inside is not None
+        strata, _ = algebra.expand(inside, local)
+        labels = [self.found[each].label for each in order]
+        return tuple(tuple(labels[i] for i in algebra.members(stratum)) for stratum in strata)
+
+
+def _list_items(side: Span, source: Source, scope: Scope) -> list[tuple[bool, Expression | Span]]:
+    """List what a side adds (True) and removes (False). A `.` stays as its span."""
+
+    def walk(tree: Tree) -> list[tuple[bool, Span]]:
+        first, steps = algebra.chain(tree)
+        places = [] if first is None else [(True, side.at(first))]
+        dotted = first is not None and places[0][1].text == "."
+        for symbol, operand in steps:
+            if symbol != "+" and not (symbol == "-" and dotted):
+                place = side.at(operand) if isinstance(operand, Token) else side
+                whole = side.text if len(steps) == 1 else f"y1 {symbol} y2"
+                raise place.error(
+                    f"Variables on this side are joined by +. For arithmetic, write I({whole})."
+                )
+            found = walk(operand)
+            dotted |= any(place.text == "." for _, place in found)
+            places += [(add and symbol == "+", place) for add, place in found]
+        return places
+
+    items: list[tuple[bool, Expression | Span]] = []
+    for add, place in walk(parse(side)):
+        arguments = place.inside("cbind")
+        if place.text == ".":
+            items.append((add, place))
+        elif arguments is None:
+            items.append((add, translate(place, source, scope)))
+        else:
+            items += [(add, _argument(each, source, scope)) for each in arguments.split(",")]
+    return items
+
+
+def _argument(place: Span, source: Source, scope: Scope) -> Expression:
+    """Read an argument of `cbind()`, which may be named, as in `cbind(ratio = a/b)`."""
+    name = _NAMED_ARGUMENT.match(place.text)
+    if name is None:
+        return translate(place, source, scope)
+    value = place.part(place.start + name.end(), place.stop)
+    return translate(value, source, scope, label=name[name.lastindex or 0])
+
+
+def _collect(
+    items: list[tuple[bool, Expression | Span]], source: Source, taken: Iterable[str]
+) -> list[Expression]:
+    added = [item for add, item in items if add and isinstance(item, Expression)]
+    require_distinct([each.label for each in added], "responses")
+    removed = {item.key for add, item in items if not add and isinstance(item, Expression)}
+    excluded = {*taken, *inputs_of(added)}
+    variables: list[Expression] = []
+    for add, item in items:
+        if isinstance(item, Span):
+            rest = [Expression.of_column(name) for name in source.names if name not in excluded]
+            variables += [e for e in rest if e.key not in removed and source.is_numeric(e.label)]
+        elif add:
+            variables.append(item)
+    require_few_responses(len(variables))
+    return variables
+
+
+def require_few_responses(count: int) -> None:
+    if count > limits.RESPONSES:
+        raise MultiaovError(
+            f"There are {count:,} responses, and the limit is {limits.RESPONSES:,}. Reduce them "
+            "first, say to principal components, or check that the table is not transposed."
+        )

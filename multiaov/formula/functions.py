@@ -1,0 +1,108 @@
+"""The names that every formula knows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import transforms
+from formulaic.transforms import stateful_transform
+from scipy import special
+
+from multiaov.data.columns import Factor, Numbers, as_numbers, clean
+from multiaov.errors import MultiaovError
+from multiaov.formula import compositions, factors
+from multiaov.formula.factors import Coding
+
+
+def _log(values: Any, base: float | None = None) -> Any:
+    return np.log(values) if base is None else np.log(values) / np.log(base)
+
+
+def _cbind(*columns: Any, **named: Any) -> pd.DataFrame:
+    unnamed = [pd.DataFrame(column) for column in columns]
+    return pd.concat(unnamed + [pd.DataFrame({k: v}) for k, v in named.items()], axis=1)
+
+
+def _as_numeric(values: Any) -> Any:
+    column = clean(values, "as.numeric()")
+    if isinstance(column, Factor) and column.declared:
+        raise MultiaovError(
+            "as.numeric() of a factor is ambiguous: R gives the positions of its levels, not "
+            "their values. Add the numbers that you mean as a column."
+        )
+    return pd.to_numeric(values).astype(float)
+
+
+@stateful_transform
+def _poly(values: Any, degree: int = 1, raw: bool = False, _state: Any = None) -> Numbers:
+    x = as_numbers(clean(values, "poly()"), "poly()", getattr(values, "index", None)).values
+    if not raw and not _state:
+        if len(np.unique(x)) <= degree:
+            raise MultiaovError(
+                f"poly() of degree {degree} needs more than {degree} distinct values. Lower it."
+            )
+        _state["origin"] = x.mean()  # The recurrence loses digits far from zero.
+    shifted = x if raw else x - _state["origin"]
+    basis = np.asarray(transforms.poly(shifted, degree, raw=raw, _state=_state))
+    return Numbers(basis, tuple(str(power + 1) for power in range(degree)))
+
+
+_ELEMENTWISE = ("log10", "log2", "log1p", "exp", "expm1", "sqrt", "abs", "sin", "cos", "tan")
+
+# Found before the caller's own names.
+RESERVED: dict[str, Any] = {
+    "np": np,
+    "I": transforms.identity,
+    "C": factors.coded,
+    "factor": factors.factor,
+    "cbind": _cbind,
+    "poly": _poly,
+    "scale": transforms.scale,
+    "alr": compositions.alr,
+    "clr": compositions.clr,
+    "ilr": compositions.ilr,
+    "log": _log,
+    **{name: getattr(np, name) for name in _ELEMENTWISE},
+    **{name: Coding(name) for name in ("Treatment", "Sum", "Helmert", "Poly", "Diff")},
+}
+
+# Found after them, so that a caller's `logit` or `center` is never shadowed.
+CONVENIENT: dict[str, Any] = {
+    "pd": pd,
+    "as.factor": factors.factor,
+    "as.numeric": _as_numeric,
+    "ordered": factors.ordered,
+    "relevel": factors.relevel,
+    "c": lambda *values: list(values),
+    "ifelse": np.where,
+    "mean": np.mean,
+    "median": np.median,
+    "sd": lambda values: np.std(values, ddof=1),
+    "pmin": np.minimum,
+    "pmax": np.maximum,
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "asinh": np.arcsinh,
+    "logit": special.logit,
+    "qlogis": special.logit,
+    "center": transforms.center,
+    "standardize": transforms.TRANSFORMS["standardize"],
+    "bs": transforms.basis_spline,
+    "cr": transforms.natural_cubic_spline,
+    "cc": transforms.cyclic_cubic_spline,
+    "pi": np.pi,
+    **dict.fromkeys(("TRUE", "T"), True),
+    **dict.fromkeys(("FALSE", "F"), False),
+    **{f"contr.{name}": Coding(name.title()) for name in ("treatment", "sum", "helmert", "poly")},
+}
+
+# Each row's result depends on that row alone, given the remembered state.
+ROW_BY_ROW = frozenset(RESERVED) - {"np"}
+
+
+def is_stateful(function: object) -> bool:
+    """Say whether a function learns from the rows of the fit, and remembers it for new ones."""
+    return getattr(function, "__is_stateful_transform__", False) is True

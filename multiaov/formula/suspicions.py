@@ -1,0 +1,88 @@
+"""Columns that are legal where they stand, but probably not meant so."""
+
+import re
+
+import numpy as np
+
+from multiaov.data.columns import Factor, Numbers, readable_as_number
+from multiaov.errors import listing, quoted
+from multiaov.formula.evaluation import Observations
+from multiaov.formula.formula import Formula
+
+_IDENTIFIER = re.compile(
+    r"(^|[\W_])(id|no|code|index|plot|rep|replicate|block|year|row|col|column|subject|sample"
+    r"|station|unnamed)([\W_]|$)",
+    re.IGNORECASE,
+)
+_FEW_LEVELS = 8
+
+
+def suspicions(formula: Formula, observed: Observations) -> list[str]:
+    """Describe each column that looks misused."""
+    found = []
+    for label, column in observed.predictors.items():
+        if formula.predictors[label].code is not None:
+            continue
+        if isinstance(column, Factor):
+            found += _text_that_is_mostly_numbers(label, column)
+        elif levels := _code_count(column):
+            # With two values a slope is the factor, until an interaction makes zero matter.
+            if levels > 2 or any(label in term and len(term) > 1 for term in formula.terms):
+                name = label if re.fullmatch(r"[\w.]+", label) else f"`{label}`"
+                found.append(
+                    f"{label!r} is numeric, so it is fitted as a slope, but its {levels} whole "
+                    f"values look like codes. Write factor({name}) for groups, or I({name}) to "
+                    "keep the slope without this warning."
+                )
+    identifiers = [
+        label
+        for label in formula.dotted
+        if _looks_like_identifier(label, observed.responses[label])
+    ]
+    if identifiers:
+        found.append(
+            f"'.' took {listing(identifiers)} as a response, but it looks like an ID. "
+            f"Write '. - {identifiers[0]}' to leave it out."
+        )
+    return found
+
+
+def _whole_values(column: Numbers) -> tuple[np.ndarray, np.ndarray] | None:
+    """Give the distinct values and their counts, if all are whole."""
+    values = column.values
+    if values.ndim > 1 or np.any(values[:64] % 1) or np.any(values % 1):
+        return None
+    return np.unique(values, return_counts=True)
+
+
+def _code_count(column: Numbers) -> int:
+    """Count the values of a column that looks like numbered groups; otherwise give 0."""
+    whole = _whole_values(column)
+    if whole is None or len(whole[0]) < 2 or len(column) < 2 * len(whole[0]):
+        return 0
+    distinct, counts = whole
+    numbered = distinct[0] == 1 and distinct[-1] == len(distinct)
+    replicated = counts.min() == counts.max() or len(distinct) <= _FEW_LEVELS
+    return len(distinct) if numbered or replicated else 0
+
+
+def _looks_like_identifier(label: str, column: Numbers) -> bool:
+    whole = _whole_values(column)
+    if whole is None:
+        return False
+    distinct, counts = whole
+    an_even_run = len(distinct) > 1 and np.all(np.diff(distinct) == 1) and np.ptp(counts) <= 1
+    return bool(an_even_run or _IDENTIFIER.search(label))
+
+
+def _text_that_is_mostly_numbers(label: str, column: Factor) -> list[str]:
+    if column.declared or len(column.levels) <= _FEW_LEVELS:
+        return []
+    numeric = readable_as_number(column.levels)
+    if numeric.mean() < 0.8 or numeric.all():
+        return []
+    return [
+        f"{label!r} is fitted as a factor with {len(column.levels):,} levels, because it holds "
+        f"text such as {quoted(column.levels[~numeric][0])} among its numbers. Correct those "
+        f"values to fit a slope, or write factor({label})."
+    ]

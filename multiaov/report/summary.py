@@ -1,0 +1,103 @@
+"""How results present themselves: as a `Summary`, or as a table with notes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from multiaov.report import markup, records, text
+from multiaov.report.document import Document
+
+
+class Summary(Document):
+    """A result laid out for reading, in any of several formats."""
+
+    @property
+    def tables(self) -> list[pd.DataFrame]:
+        """The tables, unrounded, in the order shown."""
+        return [table.copy() for _, table in self.sections]
+
+    def as_text(self) -> str:
+        """Give plain text, at most 100 columns wide."""
+        return text.as_text(self)
+
+    def as_html(self) -> str:
+        """Give a fragment of HTML."""
+        return markup.as_html(self)
+
+    def as_latex(self) -> str:
+        """Give LaTeX that needs no package."""
+        return markup.as_latex(self)
+
+    def as_markdown(self) -> str:
+        """Give Markdown, with tables as GitHub draws them."""
+        return markup.as_markdown(self)
+
+    def as_csv(self) -> str:
+        """Give the tables at full precision, separated by blank lines."""
+        return records.as_csv(self)
+
+    def as_json(self) -> str:
+        """Give the title, facts, tables at full precision, and notes."""
+        return records.as_json(self)
+
+    __repr__ = as_text
+    _repr_html_ = as_html
+
+
+class Result:
+    """A result that prints as its summary, in a terminal or a notebook."""
+
+    def summary(self) -> Summary:
+        """Lay the result out for reading."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that prints its `notes` beneath it. What is derived from it is a plain one."""
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        data: Any,
+        index: Any = None,
+        columns: Any = None,
+        notes: Iterable[str] = (),
+    ) -> "Table":
+        """Build a table as `DataFrame(data, index, columns)` would, with a title and notes."""
+        table = cls(data, index, columns)
+        table.attrs = {"title": title, "notes": tuple(dict.fromkeys(notes))}
+        return table
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What must be known to read the table rightly."""
+        return self.attrs.get("notes", ())
+
+    def summary(self) -> Summary:
+        """Lay the table out for reading."""
+        return Summary(self.attrs.get("title", ""), sections=[("", self)], notes=self.notes)
+
+    def __repr__(self) -> str:
+        # In a terminal pandas would hide the middle columns, which is where the p-values are.
+        with pd.option_context("display.max_columns", 40, "display.width", text.WIDTH):
+            return "\n".join([super().__repr__(), *text.note_lines(self.notes)])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and table + markup.html_notes(self.notes)
+
+
+def crossed_index(outer: Iterable[Any], inner: Iterable[Any], names: list[str]) -> pd.MultiIndex:
+    """Pair every outer label with every inner one, keeping their orders."""
+    levels = [pd.Index(list(labels), tupleize_cols=False) for labels in (outer, inner)]
+    rows = range(len(levels[0]) * len(levels[1]))
+    codes = [[row // len(levels[1]) for row in rows], [row % len(levels[1]) for row in rows]]
+    return pd.MultiIndex(levels, codes, names=names, verify_integrity=False)

@@ -1,0 +1,66 @@
+"""Multivariate analysis of variance with R-style formulas. Start with `manova`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from multiaov import datasets
+from multiaov.errors import MultiaovError, MultiaovWarning
+from multiaov.fitting import manova, manova_from_stats
+from multiaov.inference.hypothesis import Hypothesis
+from multiaov.result import ManovaResult
+
+if TYPE_CHECKING:
+    from multiaov import breeding, plot
+    from multiaov.canonical.cancor import cancor
+    from multiaov.classify import lda, qda, stepwise
+    from multiaov.data.files import read_table
+    from multiaov.repeated.long import repeated_manova
+    from multiaov.resampling.permanova import permanova
+    from multiaov.result.compare import compare
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Hypothesis",
+    "ManovaResult",
+    "MultiaovError",
+    "MultiaovWarning",
+    "breeding",
+    "cancor",
+    "compare",
+    "datasets",
+    "lda",
+    "manova",
+    "manova_from_stats",
+    "permanova",
+    "plot",
+    "qda",
+    "read_table",
+    "repeated_manova",
+    "stepwise",
+]
+
+# These load on first use, so that a plain fit does not pay for them.
+_SUBPACKAGES = ("breeding", "plot")
+_HOMES = {
+    "cancor": "canonical.cancor",
+    "compare": "result.compare",
+    "lda": "classify",
+    "permanova": "resampling.permanova",
+    "qda": "classify",
+    "read_table": "data.files",
+    "repeated_manova": "repeated.long",
+    "stepwise": "classify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"multiaov.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"multiaov.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'multiaov' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""From a field trial to a selection."""

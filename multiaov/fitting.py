@@ -1,0 +1,115 @@
+"""The entry points that fit a model."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from multiaov.data.source import as_source
+from multiaov.formula.formula import read_formula
+from multiaov.formula.translation import caller_scope
+from multiaov.model.fit import Model
+from multiaov.model.from_stats import sample_from_stats
+from multiaov.model.options import Options
+from multiaov.model.sampling import sample_from
+from multiaov.result import ManovaResult
+
+
+def manova(
+    formula: str,
+    data: Any,
+    *,
+    ss_type: int = 2,
+    random: str | Sequence[str] = (),
+    error: Mapping[str, str] | None = None,
+    weights: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> ManovaResult:
+    """Fit a multivariate analysis of variance or covariance.
+
+    Parameters
+    ----------
+    formula : str
+        Responses, `~`, and terms, as in R or statsmodels: `"cu + pb ~ site * season + depth"`.
+        A formula is code; never take one from a stranger.
+    data : table
+        A pandas, polars or Arrow table, or a dict of columns. It is not changed.
+    ss_type : {1, 2, 3}
+        Type I adjusts a term for those before it, Type II for all that do not contain it, and
+        Type III, as SAS defines it, for all others.
+    random : str or list of str
+        The random factors. Each term's error is then derived from the expected mean squares.
+    error : dict, optional
+        Maps a term to the term that tests it, such as `{"site": "site:station"}`.
+    weights : str or array_like, optional
+        Precision weights, as in R's `lm`. Rows of zero weight take no part.
+    subset : str or array_like, optional
+        The rows to use: a condition such as `"depth > 10"`, a truth value per row, or a list of
+        the index's labels.
+    missing : {"drop", "raise"}
+        Whether a row with a missing value in a column that the fit uses is dropped, and counted.
+
+    Returns
+    -------
+    ManovaResult
+
+    Examples
+    --------
+    >>> import multiaov as mv
+    >>> data = mv.datasets.load("sediments")
+    >>> fit = mv.manova("log10(cu) + log10(pb) + log10(ni) + log10(mn) ~ site", data)
+    >>> round(float(fit.tests("wilks").loc["site", "p_value"]), 4)
+    0.0082
+    """
+    options, scope = Options.checked(ss_type, random, error), caller_scope()
+    read = partial(read_formula, formula, scope=scope)
+    sample = sample_from(read, data, scope, subset=subset, weights=weights, missing=missing)
+    return ManovaResult(Model(sample, options))
+
+
+def manova_from_stats(
+    formula: str,
+    cells: Any,
+    *,
+    n: Any,
+    cov: Any,
+    df_error: float | None = None,
+    sd: Sequence[str] | Mapping[str, str] | None = None,
+    ss_type: int = 2,
+) -> ManovaResult:
+    """Fit from published summaries. All that needs no rows works on the result.
+
+    Parameters
+    ----------
+    formula : str
+        Bare responses and factors. A numeric column on the right is taken as levels.
+    cells : table
+        A row for each cell, with its levels and its means.
+    n : str, int or array_like
+        The number of rows behind each mean, or the column that holds it.
+    cov : array_like or DataFrame
+        The pooled covariance matrix within cells, whole or as a lower triangle. A frame is
+        matched by label, and an array must follow the order of the responses.
+    df_error : float, optional
+        The degrees of freedom of `cov`. Left out, rows minus cells.
+    sd : list or dict of str, optional
+        The columns of each cell's standard deviations, in the order of the responses.
+    ss_type : {1, 2, 3}
+
+    Returns
+    -------
+    ManovaResult
+
+    Examples
+    --------
+    >>> import multiaov as mv
+    >>> cells = {"diet": ["a", "b"], "mass": [10.0, 12.0], "length": [5.0, 5.5]}
+    >>> fit = mv.manova_from_stats("mass + length ~ diet", cells, n=8, cov=[[4.0], [1.0, 1.0]])
+    >>> fit.df_resid
+    14
+    """
+    options, source = Options.checked(ss_type), as_source(cells)
+    sample = sample_from_stats(
+        formula, source, caller_scope(), n=n, cov=cov, df_error=df_error, sd=sd
+    )
+    return ManovaResult(Model(sample, options))

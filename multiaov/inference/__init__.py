@@ -1,0 +1,1 @@
+"""Tests of a hypothesis, and of which responses carry it."""

@@ -1,0 +1,30 @@
+"""P-values adjusted for multiplicity, by statsmodels."""
+
+import numpy as np
+
+from multiaov.errors import require_choice
+from multiaov.linalg import Floats
+
+# Each name, with R's spellings, and what statsmodels calls it.
+_METHODS = {
+    "holm": "holm",
+    "bonferroni": "bonferroni",
+    "sidak": "sidak",
+    "hochberg": "simes-hochberg",
+    "hommel": "hommel",
+    **dict.fromkeys(("fdr_bh", "fdr", "BH"), "fdr_bh"),
+    **dict.fromkeys(("fdr_by", "BY"), "fdr_by"),
+}
+
+
+def adjusted(p_values: Floats, method: str | None) -> Floats:
+    """Adjust one family of p-values. A NaN stays NaN, and does not count in the family."""
+    require_choice("adjust", method, (*_METHODS, "none", None))
+    result = np.array(p_values, float)
+    known = ~np.isnan(result)
+    if method in _METHODS and known.any():
+        from statsmodels.stats.multitest import multipletests
+
+        with np.errstate(divide="ignore"):  # Šidák's formula takes the logarithm of 1 - p.
+            result[known] = multipletests(result[known], method=_METHODS[method])[1]
+    return result

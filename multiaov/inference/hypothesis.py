@@ -1,0 +1,95 @@
+"""`Hypothesis`: a pair of matrices, with every view of them. Its methods only delegate."""
+
+import numbers
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.matrices import symmetric_matrix
+from multiaov.errors import MultiaovError
+from multiaov.inference import multivariate, overview, univariate
+from multiaov.model.pair import ErrorPart, MatrixPair, matrices_of
+from multiaov.report.summary import Result, Summary, Table
+
+
+class Hypothesis(Result, MatrixPair):
+    """Hypothesis and error sums of squares and products, labelled by response.
+
+    `fit[term]`, contrasts and comparisons of fits give one. Build one yourself to analyse
+    matrices that a paper prints.
+
+    Parameters
+    ----------
+    H, E : array_like or DataFrame
+        Sums of squares and products, whole or as a lower triangle. Multiply mean squares by
+        their df first. Frames are matched by label.
+    df, df_error : float
+        Their degrees of freedom.
+
+    Examples
+    --------
+    >>> import multiaov as mv
+    >>> beet = mv.Hypothesis([[116020.33], [3598.05, 112.8562]],
+    ...                      [[28665.10], [682.20, 23.2326]], df=6, df_error=30)
+    >>> round(float(beet.tests().loc["wilks", "value"]), 3)
+    0.146
+    """
+
+    def __init__(self, H: Any, E: Any, df: float, df_error: float) -> None:
+        if not isinstance(df, numbers.Real) or not (float(df) >= 1 and float(df).is_integer()):
+            raise MultiaovError(f"df must be a whole number of at least 1, not {df!r}.")
+        if not isinstance(df_error, numbers.Real) or not 0 < float(df_error) < np.inf:
+            raise MultiaovError(f"df_error must be a positive number, not {df_error!r}.")
+        h, labels = symmetric_matrix(H, "H")
+        e, labels = symmetric_matrix(E, "E", labels)
+        if h.shape != e.shape:
+            raise MultiaovError(f"H is {len(h)} by {len(h)} but E is {len(e)} by {len(e)}.")
+        responses = labels or tuple(f"y{j + 1}" for j in range(len(h)))
+        error = (ErrorPart("as given", e, df_error),)
+        MatrixPair.__init__(self, h, int(df), error, responses, np.zeros(len(h)))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A Hypothesis is frozen, so {name!r} cannot be set.")
+
+    @classmethod
+    def of(cls, pair: MatrixPair) -> Self:
+        """Give a model's pair of matrices their labels and methods."""
+        made = object.__new__(cls)
+        vars(made).update(vars(matrices_of(pair)))
+        return made
+
+    @property
+    def H(self) -> pd.DataFrame:
+        """The hypothesis sums of squares and products."""
+        return labelled(self.h, self.responses)
+
+    @property
+    def E(self) -> pd.DataFrame:
+        """The sums of squares and products of this hypothesis's own error."""
+        return labelled(self.e, self.responses)
+
+    @property
+    def roots(self) -> pd.Series:
+        """The min(p, df) eigenvalues of H relative to E, one for each canonical axis."""
+        axes = [f"can{number + 1}" for number in range(len(self.eigenvalues))]
+        return pd.Series(self.eigenvalues, axes, name="root", copy=True)
+
+    def tests(
+        self, statistic: str | None = None, *, exact: bool = False, hotelling: str = "pillai-samson"
+    ) -> Table:
+        """Give the four multivariate tests, by statistic. See `ManovaResult.tests`."""
+        return multivariate.tests_of(self, statistic, exact=exact, hotelling=hotelling)
+
+    def univariate(self, adjust: str | None = None) -> Table:
+        """Test each response alone. See `ManovaResult.univariate`."""
+        return univariate.univariate_of(self, adjust)
+
+    def summary(self) -> Summary:
+        """Lay out the multivariate and univariate tests, with their notes."""
+        return overview.hypothesis_summary(self)
+
+
+def labelled(matrix: np.ndarray, responses: tuple[str, ...]) -> pd.DataFrame:
+    """Copy a matrix of the responses' products into a frame."""
+    return pd.DataFrame(matrix, list(responses), list(responses), copy=True)

@@ -1,0 +1,122 @@
+"""The summary of a fit, or of one hypothesis: its facts, tests and notes."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from multiaov.errors import MultiaovError
+from multiaov.inference import multivariate, univariate
+from multiaov.model.fit import Model
+from multiaov.model.pair import RESIDUAL, MatrixPair
+from multiaov.report.cells import format_df
+from multiaov.report.summary import Summary, Table
+
+
+def fit_summary(model: Model) -> Summary:
+    sample = model.sample
+    facts: dict[str, object] = {
+        "Formula": model.layout.formula.text,
+        "Rows used": f"{model.moments.nobs:,}" + (" (weighted)" if sample.weighted else ""),
+        "Rows dropped": f"{len(sample.dropped):,}"
+        + (" (missing values)" * bool(len(sample.dropped))),
+        "Sums of squares": f"Type {'I' * model.options.ss_type}",
+        "Error df": format_df(model.residual.df),
+    }
+    if model.declared:
+        facts["Random terms"] = ", ".join(term.name for term in model.declared)
+    sections = [("Error terms", error_terms(model))] if model.variation.random else []
+    return _summary(
+        facts,
+        sections,
+        lambda: multivariate.tests_by_term(model.pairs),
+        univariate.univariate_by_term(model.pairs),
+        model.notes,
+    )
+
+
+def hypothesis_summary(
+    pair: MatrixPair, sections: Iterable[tuple[str, pd.DataFrame]] = ()
+) -> Summary:
+    facts = {
+        "Hypothesis": pair.name,
+        "Hypothesis df": format_df(pair.df),
+        "Error": pair.error_name,
+        "Error df": format_df(pair.df_error),
+    }
+    table = univariate.univariate_of(pair)
+    return _summary(facts, sections, lambda: multivariate.tests_of(pair), table, pair.notes)
+
+
+def fit_notes(model: Model) -> tuple[str, ...]:
+    """Gather the notes of the design and of its tests."""
+    try:
+        notes = multivariate.tests_by_term(model.pairs).notes
+    except MultiaovError as error:
+        notes = (*(note for pair in model.pairs.values() for note in pair.notes), str(error))
+    return tuple(dict.fromkeys((*model.notes, *notes)))
+
+
+def error_terms(model: Model) -> Table:
+    """List each term's error, and the df of both."""
+    pairs = model.pairs.values()
+    columns = {
+        "df": [float(pair.df) for pair in pairs],
+        "error": [pair.error_name for pair in pairs],
+        "df_error": [float(pair.df_error) for pair in pairs],
+    }
+    return Table.of("Error terms", columns, pd.Index(list(model.pairs), name="term"))
+
+
+def expected_mean_squares(model: Model) -> Table:
+    """Give each mean square's coefficients on the variance components."""
+    random = model.variation.random
+    effects = {name: line.effect for name, line in model.lines.items()}
+    fixed = [line.term not in random for line in model.lines.values()]
+    if model.strata:
+        effects |= {
+            f"{RESIDUAL} [{name}]": e
+            for name, e in model.variation.sources.items()
+            if name != RESIDUAL
+        }
+    effects[RESIDUAL] = model.residual
+    # Random slopes are fitted in units of their covariate's spread.
+    units = [
+        np.mean(model.design.z_scale[model.design.block(t)] ** 2) if t.covariates else 1
+        for t in random
+    ]
+    values = [
+        effect.expected * [*units, 1] if effect.df else effect.expected * np.nan
+        for effect in effects.values()
+    ]
+    table = Table.of(
+        "Expected mean squares",
+        np.array(values),
+        pd.Index(list(effects), name="term"),
+        [*(term.name for term in random), RESIDUAL],
+        ["The mean square of a fixed term also holds a quadratic form in the fixed effects."],
+    )
+    table.insert(len(table.columns), "fixed", fixed + [False] * (len(effects) - len(fixed)), True)
+    return table
+
+
+def _summary(
+    facts: Mapping[str, object],
+    sections: Iterable[tuple[str, pd.DataFrame]],
+    tests: Callable[[], Table],
+    each_response: Table,
+    notes: Iterable[str],
+) -> Summary:
+    sections, notes = list(sections), list(notes)
+    single = each_response.index.get_level_values("response").nunique() == 1
+    if not single:
+        try:
+            table = tests()
+        except MultiaovError as error:
+            notes.append(f"There are no multivariate tests. {error}")
+        else:
+            sections.append((multivariate.TITLE, table))
+            notes += table.notes
+    sections.append((univariate.TITLE, each_response))
+    title = "Analysis of variance" if single else "Multivariate analysis of variance"
+    return Summary(title, facts, sections, [*notes, *each_response.notes])

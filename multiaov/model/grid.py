@@ -1,0 +1,135 @@
+"""The reference grid: marginal means, and predictions, as linear functions of the parameters."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from multiaov.data.columns import Column, Numbers
+from multiaov.errors import MultiaovError, listing
+from multiaov.linalg import Floats, Ints, match_rows
+from multiaov.model.design import by_level
+from multiaov.model.fit import Model
+from multiaov.model.functions import LinearFunctions, linear_functions
+from multiaov.model.nesting import Points, determines
+from multiaov.model.projection import Projection
+from multiaov.model.terms import Term, is_covered
+
+
+@dataclass(frozen=True, eq=False)
+class MarginalMeans:
+    """A mean for each combination of `factors`, the last varying fastest.
+
+    `codes` has a row for each mean and a column for each factor; `index` holds their labels.
+    """
+
+    factors: tuple[str, ...]
+    codes: Ints
+    index: pd.Index
+    functions: LinearFunctions
+    notes: tuple[str, ...]
+
+
+def marginal_means(model: Model, factors: Sequence[str]) -> MarginalMeans:
+    """Average the model equally over the levels of its other factors, at the covariates' means.
+
+    A nested factor brings its parents into the index, unless its own labels tell them.
+    """
+    design, nesting = model.design, model.nesting
+    targets = nesting.combinations(factors)
+    implied = [
+        name
+        for name in targets.codes
+        if name not in factors and not any(determines(design, each, name) for each in factors)
+    ]
+    shown = (*implied, *factors)
+    order = np.lexsort(targets.table(shown).T[::-1]) if shown else targets.row
+    targets = targets._replace(codes={name: codes[order] for name, codes in targets.codes.items()})
+    z = np.tile(reference_covariates(model), (len(order), 1))
+
+    best, notes = None, []
+    for projection, omitted in _candidates(model, frozenset(targets.codes)):
+        weights = {
+            term: term_weights(projection, term, nesting.spread(targets, term.factors), z)
+            for term in projection.terms
+        }
+        functions = linear_functions(projection, weights, frozenset(targets.codes))
+        if best is None or functions.estimable.sum() > best.estimable.sum():
+            best, notes = functions, [_omission_note(omitted)] if omitted else []
+        if best.estimable.all():
+            break
+    assert best is not None
+    codes = targets.table(shown)
+    index = level_index(model, shown, codes)
+    if not best.estimable.all():
+        notes.append(
+            f"The means of {listing(index[~best.estimable])} are not estimable, because they "
+            "average over an empty cell or an aliased term, and are NaN."
+        )
+    return MarginalMeans(shown, codes, index, best, tuple(notes))
+
+
+def level_index(model: Model, factors: Sequence[str], codes: Ints) -> pd.Index:
+    """Label rows of codes: by level for one factor, and by a MultiIndex for several."""
+    levels = [model.moments.levels[name] for name in factors]
+    if len(factors) == 1:
+        return levels[0].take(codes[:, 0]).rename(factors[0])
+    if not factors:
+        return pd.Index(["overall"])
+    return pd.MultiIndex(levels=levels, codes=list(codes.T), names=list(factors))
+
+
+def _candidates(model: Model, given: frozenset[str]) -> Iterator[tuple[Projection, list[Term]]]:
+    """Yield the whole model, and then models without its highest random terms.
+
+    A random effect that was never observed averages to zero, so a mean need not wait for it.
+    Terms left out of the estimate still count in its variance.
+    """
+    yield model.whole, []
+    optional = [term for term in model.variation.random if not given.issuperset(term.members)]
+    for degree in sorted({len(term.members) for term in optional}, reverse=True):
+        omitted = [term for term in optional if len(term.members) >= degree]
+        kept = [term for term in (*model.terms, *model.strata) if term not in omitted]
+        if kept:
+            yield Projection(model.design, kept), omitted
+
+
+def _omission_note(omitted: list[Term]) -> str:
+    return (
+        f"The means leave out the random {listing([term.name for term in omitted])}, which has "
+        "empty or confounded levels. It still counts in their errors."
+    )
+
+
+def reference_covariates(model: Model) -> Floats:
+    """Set each raw column to its mean and then transform it, as emmeans does."""
+    layout, means = model.layout, model.moments.input_means
+    values: dict[str, Column] = {}
+    for label in layout.covariates:
+        expression = layout.formula.predictors[label]
+        expression.require_portable("marginal means")
+        if lacking := [name for name in expression.inputs if name not in means]:
+            raise MultiaovError(
+                f"Marginal means hold {label!r} at the mean of its columns, but {listing(lacking)} "
+                "is not numeric. Add the computed values to the data as a column."
+            )
+        inputs = {name: Numbers(np.array([means[name]])) for name in expression.inputs}
+        values[label] = expression.evaluate(inputs, pd.Index(["of column means"]))
+    return np.array([column[0] for column in layout.covariate_columns(values)])
+
+
+def term_weights(projection: Projection, term: Term, points: Points, z: Floats) -> sparse.csr_array:
+    """Weight a term's columns for each row of `z`, which holds that row's covariate columns."""
+    design = projection.design
+    grouping = design.grouping(term.factors)
+    level = match_rows(points.table(term.factors), grouping.codes, design.sizes(term.factors))
+    values = points.weight[:, None]
+    if term.covariates:
+        block = design.block(term)
+        origin = design.moments.origin[block] if is_covered(term, projection.terms) else 0
+        values = values * ((z[points.row, block] - origin) / design.z_scale[block])
+    each_point = by_level(values, level, max(grouping.size, int(level.max(initial=0)) + 1))
+    to_rows = sparse.eye_array(len(z), format="csr")[points.row].T
+    return sparse.csr_array(to_rows @ each_point)

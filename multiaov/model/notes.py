@@ -1,0 +1,96 @@
+"""What a reader must know about a design before trusting its tests."""
+
+from collections.abc import Callable, Iterator, Mapping
+from math import prod
+
+import numpy as np
+
+from multiaov.errors import MultiaovError, counted, listing
+from multiaov.linalg import match_rows
+from multiaov.model.design import Design
+from multiaov.model.lines import Line
+from multiaov.model.nesting import Nesting
+from multiaov.model.pair import RESIDUAL
+from multiaov.model.sums import Sums
+from multiaov.model.terms import INTERCEPT, Term
+
+_SHOWN = 5
+
+
+def design_notes(
+    sums: Sums, lines: Mapping[str, Line], nesting: Callable[[], Nesting]
+) -> Iterator[str]:
+    """Name empty cells and aliased terms, and flag responses that nearly sum to a constant."""
+    for term in sums.whole.terms:
+        if len(term.factors) > 1 and term in sums.terms:
+            yield from _empty_cells(sums.design, term, nesting)
+    for name, line in lines.items():
+        df = line.effect.df
+        if df == 0:
+            yield (
+                f"{name!r} is aliased with other terms, so it has no df and no test. If a factor "
+                "is nested in it, write them as outer/inner."
+            )
+        elif not sums.beneath and line.term != INTERCEPT and len(lines) > 1:
+            nominal = sums.nominal_df(line.term)
+            if df < nominal:
+                yield f"{name!r} is partly aliased with other terms, and has {df} of {nominal} df."
+    residual = sums.residual().ssp
+    if (
+        not sums.design.layout.sum_zero
+        and 1e-9 < residual.sum() / max(np.trace(residual), 1e-300) < 1e-4
+    ):
+        yield (
+            "The responses have an almost constant sum, as rounded percentages do, so the tests "
+            "treat their rounding as one more variable. Analyse their log-ratios with ilr()."
+        )
+
+
+def _empty_cells(design: Design, term: Term, nesting: Callable[[], Nesting]) -> Iterator[str]:
+    grouping, sizes = design.grouping(term.factors), design.sizes(term.factors)
+    if grouping.size == prod(sizes):
+        return
+    try:
+        allowed = nesting().combinations(term.factors).table(term.factors)
+    except MultiaovError:
+        yield f"{term.name!r} has too many empty cells to list; its df are those that remain."
+        return
+    empty = np.unique(allowed[match_rows(allowed, grouping.codes, sizes) >= grouping.size], axis=0)
+    if len(empty):
+        levels = [design.moments.levels[name] for name in term.factors]
+        shown = ", ".join(
+            "(" + ", ".join(str(each[code]) for each, code in zip(levels, cell, strict=True)) + ")"
+            for cell in empty[:_SHOWN]
+        )
+        yield (
+            f"{term.name!r} has {counted(len(empty), 'empty cell')}: {shown}"
+            f"{' and others' if len(empty) > _SHOWN else ''}. Degrees of freedom count only "
+            "what the occupied cells can estimate."
+        )
+
+
+def error_notes(name: str, line: Line, sums: Sums, ss_type: int) -> Iterator[str]:
+    """Say when a term's test against an error other than the residual is only approximate."""
+    used = [part.name for part in line.error if part.name != RESIDUAL]
+    if len(line.error) > 1:
+        yield (
+            f"No single term is the right error for {name!r}, so one is synthesised from "
+            f"{listing([part.name for part in line.error])}, with approximate, fractional df."
+        )
+    if not used or is_balanced(sums.design, [*sums.terms, *sums.beneath]):
+        return
+    yield "The design is unbalanced, so tests against a random term or stratum are approximate."
+    if ss_type == 1 and not sums.beneath:
+        first = min(at for at, term in enumerate(sums.terms) if term.name in used)
+        later = [term.name for term in sums.terms[first:] if term not in sums.random]
+        if later:
+            yield (
+                f"Under Type I the error of {name!r} is not adjusted for {listing(later)}, and may "
+                "contain their effects. Use ss_type=2 or 3."
+            )
+
+
+def is_balanced(design: Design, terms: list[Term]) -> bool:
+    """Say whether the cells weigh the same, and so do the levels of each term."""
+    weights = [design.moments.weight, *(design.grouping(term.factors).weight for term in terms)]
+    return all(np.ptp(weight) <= 1e-12 * weight[0] for weight in weights)

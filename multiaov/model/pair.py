@@ -1,0 +1,243 @@
+"""A hypothesis as a pair of matrices: the form in which the model hands over every question."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from multiaov.errors import MultiaovError, listing
+from multiaov.linalg import Floats
+
+RESIDUAL = "Residual"
+
+_SINGULAR = 1e-11  # The smallest eigenvalue of a correlation matrix that is taken as real.
+
+
+class ErrorPart(NamedTuple):
+    """A source's sums of squares and products, and its weight in an error mean square."""
+
+    name: str
+    ssp: Floats
+    df: float
+    coefficient: float = 1.0
+
+    @property
+    def share(self) -> Floats:
+        return self.coefficient * self.ssp / self.df
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixPair:
+    """Hypothesis and error sums of squares and products, as arrays.
+
+    Attributes
+    ----------
+    h : ndarray of shape (p, p)
+    df : float
+    error : tuple of ErrorPart
+        One part ordinarily, several if the error is synthesised, and none if nothing serves.
+    responses : tuple of str
+    noise : ndarray of shape (p,)
+        The error variance that rounding alone could produce.
+    sum_zero : tuple of tuple of str
+        Sets of responses that sum to zero by construction, each of which costs a dimension.
+    name : str
+        What is tested, for titles and messages.
+    notes : tuple of str
+    """
+
+    h: Floats
+    df: float
+    error: tuple[ErrorPart, ...]
+    responses: tuple[str, ...]
+    noise: Floats
+    sum_zero: tuple[tuple[str, ...], ...] = ()
+    name: str = "the hypothesis"
+    notes: tuple[str, ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        """The number of responses that vary freely: the p of every multivariate formula."""
+        return len(self.responses) - len(self.sum_zero)
+
+    @property
+    def error_name(self) -> str:
+        if len(self.error) < 2:
+            return self.error[0].name if self.error else "none"
+        signed = (
+            f"{'-' if part.coefficient < 0 else '+'} {abs(part.coefficient):.4g} {part.name}"
+            for part in self.error
+        )
+        return " ".join(signed).replace(" 1 ", " ").removeprefix("+ ")
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The error mean squares and products."""
+        if not self.error:
+            return np.full(self.h.shape, np.nan)
+        return np.sum([part.share for part in self.error], axis=0)
+
+    @cached_property
+    def df_error(self) -> float:
+        """The error's df; if synthesised, those of Krishnamoorthy and Yu (2004)."""
+        if len(self.error) < 2:
+            return self.error[0].df if self.error else 0
+        if self._unit_whitener is None:
+            return np.nan
+        whitener, p = self._unit_whitener, self.dimension
+        shares = [whitener.T @ part.share @ whitener for part in self.error]
+        spread = sum(
+            (np.sum(share**2) + np.trace(share) ** 2) / part.df
+            for share, part in zip(shares, self.error, strict=True)
+        )
+        return float((p + p**2) / spread)
+
+    @property
+    def e(self) -> Floats:
+        return self.error[0].ssp if len(self.error) == 1 else self.covariance * self.df_error
+
+    @property
+    def variances(self) -> Floats:
+        """Each response's error mean square; NaN where it is no more than rounding."""
+        variances = np.diag(self.covariance)
+        return np.where(variances > self.noise, variances, np.nan)
+
+    @property
+    def response_df(self) -> Floats:
+        """Each response's own error df: Satterthwaite's, if the error is synthesised."""
+        if len(self.error) < 2:
+            return np.full(len(self.responses), float(self.df_error))
+        return self.variances**2 / sum(np.diag(part.share) ** 2 / part.df for part in self.error)
+
+    @cached_property
+    def basis(self) -> Floats | None:
+        """Combinations that span the free dimensions; None if the responses themselves do."""
+        if not self.sum_zero:
+            return None
+        basis, last = np.eye(len(self.responses)), []
+        for names in self.sum_zero:
+            *rest, final = (self.responses.index(name) for name in names)
+            basis[final, rest] = -1
+            last.append(final)
+        return np.delete(basis, last, axis=1)
+
+    @cached_property
+    def whitener(self) -> Floats:
+        """A p-by-`dimension` matrix W with W'EW = I. Raises if E cannot be inverted."""
+        if self.obstacle is not None:
+            raise MultiaovError(self.obstacle)
+        assert self._unit_whitener is not None
+        return self._unit_whitener / np.sqrt(self.df_error)
+
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        """The leading min(p, df) roots of H relative to E."""
+        values = np.linalg.eigvalsh(self.whitener.T @ self.h @ self.whitener)[::-1]
+        return np.maximum(values[: int(self.df)], 0)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why no multivariate test can be made, with the remedy; or None if one can."""
+        if self.df == 0:
+            return (
+                f"There is nothing to test for {self.name}: it has no degrees of freedom, being "
+                "aliased with other terms or inestimable."
+            )
+        if not self.error:
+            return f"No error term with degrees of freedom is available to test {self.name}."
+        against = "" if self.error_name == RESIDUAL else f" of {self.name} ({self.error_name})"
+        if self.df_error <= self.dimension - 1:
+            return (
+                f"There are {self.dimension} responses, but the error{against} has only "
+                f"{self.df_error:.4g} df, so its matrix is singular. Use fewer responses, or "
+                "the tests that still apply: univariate(), permanova(), and permutation_test() "
+                "with statistic='sum-log-f' or 'euclidean'."
+            )
+        if self._unit_whitener is not None:
+            return None
+        if len(self.error) > 1 and min(part.coefficient for part in self.error) < 0:
+            return (
+                f"The synthesised error{against} is not positive definite, because it subtracts "
+                "one mean square from others. Use univariate(), drop a random term that is "
+                "negligible, or choose the error by hand with error=."
+            )
+        return f"The error matrix{against} is singular: {self._dependence()}"
+
+    def _scaled_covariance(self) -> tuple[Floats, Floats]:
+        """Rescale so that an eigenvalue under 1 cannot be told from zero. Give the scales too."""
+        covariance, noise, basis = self.covariance, self.noise, self.basis
+        if basis is not None:
+            covariance, noise = basis.T @ covariance @ basis, noise @ basis**2
+        floors = np.sqrt(_SINGULAR * np.abs(np.diag(covariance)) + noise)
+        floors[floors == 0] = 1
+        return covariance / floors / floors[:, None], floors
+
+    @cached_property
+    def _unit_whitener(self) -> Floats | None:
+        scaled, floors = self._scaled_covariance()
+        upper, failed = linalg.lapack.dpotrf(scaled, clean=True)
+        if failed:
+            return None
+        inverse = linalg.lapack.dtrtri(upper)[0]
+        # The sum of squares bounds the inverse's largest eigenvalue, and usually settles it.
+        if not np.sum(inverse**2) < 1 and not np.linalg.eigvalsh(scaled)[0] > 1:
+            return None
+        whitener = inverse / floors[:, None]
+        return whitener if self.basis is None else self.basis @ whitener
+
+    def _dependence(self) -> str:
+        names = np.array(self.responses, object)
+        if (flat := np.isnan(self.variances)).any():
+            return (
+                f"{listing(names[flat])} is constant, or is fitted exactly by the model. Remove "
+                "it from the left of the formula. univariate() still tests the others."
+            )
+        values, vectors = np.linalg.eigh(self._scaled_covariance()[0])
+        involvement = np.abs(vectors[:, values <= max(1, values[0])]).max(axis=1)
+        involved = (involvement if self.basis is None else np.abs(self.basis) @ involvement) > 1e-4
+        block = self.covariance[np.ix_(involved, involved)]
+        if abs(block.sum()) <= 1e-9 * np.trace(block) + self.noise[involved].sum() * len(block):
+            return (
+                f"{listing(names[involved])} have a constant sum, as the parts of a composition "
+                "do. Analyse their log-ratios with ilr(), or drop one. univariate() still works."
+            )
+        return (
+            f"{listing(names[involved])} are linearly dependent, so one of them adds nothing. "
+            "Remove it from the left of the formula. univariate() still works."
+        )
+
+    def transform(self, combinations: Floats, names: Sequence[str]) -> "MatrixPair":
+        """Ask the same question of linear combinations of the responses, one a column."""
+        m = combinations
+        return MatrixPair(
+            h=m.T @ self.h @ m,
+            df=self.df,
+            error=tuple(part._replace(ssp=m.T @ part.ssp @ m) for part in self.error),
+            responses=tuple(names),
+            # A combination that cancels is left with the rounding of what it cancelled.
+            noise=(self.noise + 1e-14 * np.abs(np.diag(self.covariance))) @ m**2,
+            name=self.name,
+            notes=self.notes,
+        )
+
+    def select(self, names: Sequence[str]) -> "MatrixPair":
+        """Ask the same question of some of the responses, in the given order."""
+        position = {name: j for j, name in enumerate(self.responses)}
+        chosen = [position[name] for name in names]
+        both = np.ix_(chosen, chosen)
+        return replace(
+            matrices_of(self),
+            h=self.h[both],
+            error=tuple(part._replace(ssp=part.ssp[both]) for part in self.error),
+            responses=tuple(names),
+            noise=self.noise[chosen],
+            sum_zero=tuple(parts for parts in self.sum_zero if set(parts) <= set(names)),
+        )
+
+
+def matrices_of(pair: MatrixPair) -> MatrixPair:
+    """Strip a subclass down to the plain pair."""
+    return MatrixPair(**{name: getattr(pair, name) for name in MatrixPair.__dataclass_fields__})

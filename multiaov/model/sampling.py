@@ -1,0 +1,52 @@
+"""From a formula and a table in memory to a `Sample`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from multiaov.data.selection import require_rows
+from multiaov.data.source import Source, as_source
+from multiaov.errors import counted, listing, warn
+from multiaov.formula.evaluation import Observations, choose_rows, observe
+from multiaov.formula.formula import Formula
+from multiaov.formula.suspicions import suspicions
+from multiaov.formula.translation import Scope
+from multiaov.model.fit import Sample
+from multiaov.model.layout import Layout
+from multiaov.model.rows import reduce_rows
+
+
+def sample_from(
+    read: Callable[[Source], Formula], data: Any, scope: Scope, **selecting: Any
+) -> Sample:
+    """Reduce any kind of data to a sample, under the formula that `read` finds for its columns."""
+    source = as_source(data)
+    formula = read(source)
+    return sample_of(formula, observe_table(formula, source, scope, **selecting))
+
+
+def observe_table(formula: Formula, source: Source, scope: Scope, **selecting: Any) -> Observations:
+    """Evaluate a formula on the rows that `subset`, `weights` and `missing` leave."""
+    selection = choose_rows(formula, source, scope, **selecting)
+    require_rows(source, formula.inputs, selection)
+    return observe(formula, source, selection)
+
+
+def sample_of(formula: Formula, observed: Observations) -> Sample:
+    """Reduce observations to moments, and warn of columns that look misused."""
+    layout = Layout.of(formula, observed)
+    moments, rows = reduce_rows(layout, observed)
+    selection, notes = observed.selection, data_notes(formula, observed)
+    if selection.n_weightless:
+        notes.append(f"{counted(selection.n_weightless, 'row')} of zero weight took no part.")
+    weighted = selection.weights is not None
+    return Sample(layout, moments, rows, selection.dropped, weighted, notes=tuple(notes))
+
+
+def data_notes(formula: Formula, observed: Observations) -> list[str]:
+    """Warn of each suspicious column, and give the notes that keep those warnings with the fit."""
+    notes = suspicions(formula, observed)
+    for message in notes:
+        warn(message)
+    if formula.dotted:
+        notes.append(f"'.' took as responses {listing(formula.dotted, 40)}.")
+    return notes

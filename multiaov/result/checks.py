@@ -1,7 +1,71 @@
 """The members of `ManovaResult` that check the assumptions, or do without equal covariances."""
 
+from collections.abc import Sequence
+
+from multiaov.checks.diagnostics import Diagnostics, diagnostics
+from multiaov.checks.welch import welch
+from multiaov.report.summary import Table
 from multiaov.result.core import Core
 
 
 class Checks(Core):
     """Methods that check the assumptions, or do without equal covariances."""
+
+    def diagnostics(
+        self, *, center: str = "median", by: str | Sequence[str] | None = None
+    ) -> Diagnostics:
+        """Check the residuals for outliers, unequal spread, non-normality and collinearity.
+
+        Parameters
+        ----------
+        center : {"median", "mean"}
+            What Levene's test measures deviations from. The median resists skewness.
+        by : str or list of str, optional
+            The factors across which spreads are compared. Left out, all of them: the cells.
+
+        Returns
+        -------
+        Diagnostics
+            With the tables `outliers`, `box_m`, `levene`, `mardia` and `collinearity`, and each
+            row's squared Mahalanobis distance in `distances`. It prints what looks wrong and
+            which call to use then. A check that cannot be made is skipped, with a note.
+
+        Examples
+        --------
+        >>> import multiaov as mv
+        >>> checks = mv.manova(". ~ species", mv.datasets.load("iris")).diagnostics()
+        >>> round(checks.box_m["chi2"].item(), 2)
+        140.94
+        """
+        return diagnostics(self._model, center, by)
+
+    def welch(self, term: str | None = None) -> Table:
+        """Test terms without assuming that the cells share a covariance matrix.
+
+        This is Johansen's Welch-James test, on equally weighted cell means. For one response
+        and one factor it is Welch's F.
+
+        Parameters
+        ----------
+        term : str, optional
+            Left out, every term.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term, with columns `F, df_num, df_den, p_value`.
+
+        Raises
+        ------
+        MultiaovError
+            If the model has a covariate or `Error()`, or a cell has no more rows than there are
+            responses.
+
+        Examples
+        --------
+        >>> import multiaov as mv
+        >>> fit = mv.manova("sepal_length ~ species", mv.datasets.load("iris"))
+        >>> round(fit.welch()["F"].item(), 2)
+        138.91
+        """
+        return welch(self._model, term)

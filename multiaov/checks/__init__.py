@@ -1,0 +1,1 @@
+"""Checks of the assumptions, and the test that does without equal covariances."""

@@ -1,0 +1,321 @@
+"""Every check of a fit's assumptions, with what each finding means and what to do about it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from multiaov.checks import statistics
+from multiaov.checks.groups import Groups, residual_pair
+from multiaov.errors import MultiaovError, counted, listing, require_choice
+from multiaov.inference.adjustment import adjusted
+from multiaov.linalg import Floats
+from multiaov.model.fit import Model
+from multiaov.model.pair import MatrixPair
+from multiaov.model.prediction import row_residuals
+from multiaov.report.cells import format_p
+from multiaov.report.summary import Result, Summary, Table
+
+OUTLIER_LEVEL = 0.001
+BOX_LEVEL = 0.001
+LEVEL = 0.05
+LOW_TOLERANCE = 0.1
+MARDIA_OPERATIONS = 10**11
+
+_OUTLIERS_SHOWN = 10
+_LAYOUTS = {
+    "outliers": ("Outliers", ["D2", "p_value"]),
+    "box_m": ("Box's M test of equal covariance matrices", ["M", "chi2", "df", "p_value"]),
+    "levene": ("Levene's test of equal variances", ["F", "df_num", "df_den", "p_value"]),
+    "mardia": ("Mardia's tests of normality", ["value", "statistic", "df", "p_value"]),
+    "collinearity": ("Collinearity of the responses", ["tolerance", "vif"]),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics(Result):
+    """Checks of a fit's residuals. A skipped check has NaN, or no rows, and a note.
+
+    Attributes
+    ----------
+    outliers : DataFrame
+        The rows beyond `cutoff`, farthest first, on the data's index: `D2, p_value`.
+    box_m : DataFrame
+        One row: `M, chi2, df, p_value`.
+    levene : DataFrame
+        Indexed by response: `F, df_num, df_den, p_value`.
+    mardia : DataFrame
+        Rows `skewness` and `kurtosis`: `value, statistic, df, p_value`. The first statistic is
+        chi-squared and the second is normal.
+    collinearity : DataFrame
+        Indexed by response: `tolerance, vif`, from the residual correlations.
+    distances : Series
+        Every row's squared Mahalanobis distance, roughly chi-squared on `dimension` df.
+    dimension : int
+    cutoff : float
+        The distance that a normal row exceeds with probability 0.001.
+    findings : tuple of str
+        What looks wrong, and which call to use then.
+    skipped : tuple of str
+        The names of the checks that could not be made.
+    notes : tuple of str
+    """
+
+    outliers: Table
+    box_m: Table
+    levene: Table
+    mardia: Table
+    collinearity: Table
+    distances: pd.Series
+    dimension: int
+    cutoff: float
+    findings: tuple[str, ...]
+    skipped: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """Say in plain words what looks wrong, above the tables of the checks that were made."""
+        facts = {f"Finding {number}": text for number, text in enumerate(self.findings, 1)}
+        if not facts and len(self.skipped) < len(_LAYOUTS):
+            facts["Findings"] = "Nothing looks wrong in the checks that were made."
+        if self.skipped:
+            facts["Skipped"] = f"{', '.join(self.skipped)} (see the notes)"
+        tables = {name: getattr(self, name) for name in _LAYOUTS if name not in self.skipped}
+        sections = [
+            (table.attrs["title"], table.head(_OUTLIERS_SHOWN) if name == "outliers" else table)
+            for name, table in tables.items()
+            if len(table)
+        ]
+        return Summary("Diagnostics", facts, sections, self.notes)
+
+
+class _Outcome(NamedTuple):
+    values: Floats
+    finding: str = ""
+    notes: Sequence[str] = ()
+    index: pd.Index | None = None
+
+
+def diagnostics(model: Model, center: str, by: str | Sequence[str] | None) -> Diagnostics:
+    """Make each check that the fit allows."""
+    require_choice("center", center, ("median", "mean"))
+    if model.residual.df <= 0:
+        raise MultiaovError(
+            "diagnostics() needs residuals, but the model fits every row exactly. Drop its last "
+            f"term, {(model.strata or model.terms)[-1].name!r}, which then becomes the residual."
+        )
+    groups = Groups.of(
+        model, list(model.layout.factors) if by is None else model.factors(by, "by=")
+    )
+    checker = _Checker(model, residual_pair(model), groups, center)
+    responses = pd.Index(model.responses, name="response")
+    checks: dict[str, tuple[Callable[[], _Outcome], pd.Index]] = {
+        "outliers": (checker.outliers, pd.Index([], name="row")),
+        "box_m": (checker.box_m, pd.Index([groups.name], name="cells")),
+        "levene": (checker.levene, responses),
+        "mardia": (checker.mardia, pd.Index(["skewness", "kurtosis"], name="test")),
+        "collinearity": (checker.collinearity, responses),
+    }
+    tables, findings, skipped, notes = {}, [], [], []
+    for name, (check, index) in checks.items():
+        title, columns = _LAYOUTS[name]
+        try:
+            outcome = check()
+        except MultiaovError as reason:
+            outcome = _Outcome(np.full((len(index), len(columns)), np.nan), notes=[str(reason)])
+            skipped.append(name)
+        title += f", about the {center}" * (name == "levene")
+        labels = index if outcome.index is None else outcome.index
+        tables[name] = Table.of(title, outcome.values, labels, columns, outcome.notes)
+        findings += [outcome.finding] * bool(outcome.finding)
+        notes += outcome.notes
+    if model.has_other_errors:
+        notes.append(
+            "These checks are of the residual. To check a term that has another error, average "
+            "the rows within that error's units and fit the averages."
+        )
+    return Diagnostics(
+        **tables,
+        distances=checker.distances,
+        dimension=checker.pair.dimension,
+        cutoff=checker.cutoff,
+        findings=tuple(findings),
+        skipped=tuple(skipped),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+class _Checker:
+    """The checks. Each raises a `MultiaovError` that says why, if it cannot be made."""
+
+    def __init__(self, model: Model, pair: MatrixPair, groups: Groups, center: str) -> None:
+        self.model, self.pair, self.groups, self.center = model, pair, groups, center
+        self.cutoff = float(special.chdtri(pair.dimension, OUTLIER_LEVEL))
+        self._whitened = np.zeros((0, pair.dimension))
+        rows, index = model.sample.rows, pd.Index([])
+        if rows is not None and pair.obstacle is None:
+            whitener = pair.whitener * np.sqrt(pair.df_error)
+            self._whitened, index = row_residuals(model.whole, rows) @ whitener, rows.index
+            if rows.weights is not None:
+                self._whitened *= np.sqrt(rows.weights)[:, None]
+        self.distances = pd.Series(np.sum(self._whitened**2, axis=1), index, name="D2")
+
+    def outliers(self) -> _Outcome:
+        self.model.require_rows("The search for outliers")
+        self._require_invertible()
+        far = self.distances[self.distances > self.cutoff].sort_values(ascending=False)
+        values = np.column_stack([far, special.chdtrc(self.pair.dimension, far.to_numpy())])
+        notes, finding, n = [], "", len(self.distances)
+        if self.pair.df_error <= self.cutoff:
+            notes.append(
+                f"With {self.pair.df_error:.0f} residual df no row can reach the outlier cut-off "
+                f"of {self.cutoff:.2f}, however wrong it is. Look at the largest of .distances."
+            )
+        if len(far):
+            chance = OUTLIER_LEVEL * n
+            # In a large sample some rows pass any fixed cut-off; only a surplus is a fault.
+            expected = special.bdtrc(len(far) - 1, n, OUTLIER_LEVEL) > LEVEL and chance >= 1
+            text = (
+                f"Outliers: {counted(len(far), 'row')} beyond a squared distance of "
+                f"{self.cutoff:.2f} ({listing(far.index, 5)}), where chance gives {chance:.2g}. "
+            )
+            if expected and values[0, 1] * n > LEVEL:
+                notes.append(text + "That is no cause for concern.")
+            else:
+                finding = (
+                    text + "Check them for errors, and refit with subset= to see their effect."
+                )
+        index = (
+            far.index if any(far.index.names) or far.index.nlevels > 1 else far.index.rename("row")
+        )
+        return _Outcome(values, finding, notes, index)
+
+    def box_m(self) -> _Outcome:
+        self._require_groups()
+        self._require_invertible()
+        covariances = self.groups.covariances(self.pair.whitener, "Box's M", self._pooling)
+        row = statistics.box_m(covariances, self.groups.count - 1.0)
+        caveat = (
+            "Box's M also rejects for heavy tails, and in large samples for differences too "
+            f"small to matter, so it is judged at {BOX_LEVEL}."
+        )
+        finding = ""
+        if row[-1] < BOX_LEVEL:
+            finding = (
+                f"The covariance matrices look unequal across {self.groups.name!r} (Box's M, "
+                f"p {_stated(row[-1])}). {self._unequal_advice}"
+            )
+        return _Outcome(np.array([row]), finding, [caveat, *self._approximation])
+
+    def levene(self) -> _Outcome:
+        self._require_groups()
+        rows, groups = self.model.require_rows("Levene's test"), self.groups
+        # Two rows lie equally far from their centre, so pairs alone leave the test no error.
+        groups.require_size(2 if groups.count.max() > 2 else 3, "Levene's test", self._pooling)
+        table = statistics.levene(*groups.deviations(rows), self.center, self.pair.noise)
+        names, notes, finding = np.array(self.model.responses, object), self._approximation, ""
+        if (flat := np.isnan(table[:, 0])).any():
+            notes.append(
+                f"Levene's test is NaN for {listing(names[flat])}, whose deviations are all of "
+                "one size within each cell."
+            )
+        if (unequal := adjusted(table[:, -1], "holm") < LEVEL).any():
+            finding = (
+                f"The variances of {listing(names[unequal])} look unequal across {groups.name!r} "
+                f"(Levene's test, Holm's adjusted p < {LEVEL}). If spread grows with the mean, "
+                f"try log() in the formula. {self._unequal_advice}"
+            )
+        if (doubtful := (table[:, -1] < LEVEL) & ~unequal).any():
+            notes.append(
+                f"Levene's p is under {LEVEL} for {listing(names[doubtful])}, but not after Holm's "
+                "adjustment over the responses."
+            )
+        return _Outcome(table, finding, notes)
+
+    def mardia(self) -> _Outcome:
+        rows = self.model.require_rows("Mardia's test")
+        self._require_invertible()
+        # A row that the model must fit exactly has no residual, and would read as kurtosis.
+        alone = self.model.moments.count[rows.cell] == 1
+        z = self._whitened[~(alone & (self.distances.to_numpy() < 1e-18))]
+        (n, p), df = z.shape, self.pair.df_error
+        if df <= p + 1:
+            raise MultiaovError(f"Mardia's test needs more than {p + 1} residual df.")
+        if n * p * min(n, p**2) > MARDIA_OPERATIONS:
+            raise MultiaovError(
+                f"Mardia's test would take too long on {n:,} rows of {p:,} responses. Fit fewer."
+            )
+        table, notes, finding = statistics.mardia(z), [], ""
+        if df < 20 or df < 0.6 * n:
+            notes.append(
+                f"Mardia's tests are for large samples, and with {df:.0f} residual df in {n:,} "
+                "rows they are only a rough guide."
+            )
+        shapes = ["skewed", "heavy-tailed" if table[1, 1] > 0 else "light-tailed"]
+        found = [shape for shape, row in zip(shapes, table, strict=True) if row[-1] < LEVEL / 2]
+        if found:
+            finding = (
+                f"The residuals look {' and '.join(found)} (Mardia's test, p "
+                f"{_stated(table[:, -1].min())}). Transform the responses, as with log(), or use "
+                "fit.permutation_test(), which does not assume normality."
+            )
+        return _Outcome(table, finding, notes)
+
+    def collinearity(self) -> _Outcome:
+        pair, names = self.pair, np.array(self.model.responses, object)
+        if pair.df_error < pair.dimension:
+            self._require_invertible()
+        if pair.sum_zero:
+            raise MultiaovError(
+                "The parts of clr() sum to zero, so they have no tolerances. Use ilr() or alr()."
+            )
+        tolerance, varies = np.zeros(len(names)), ~np.isnan(pair.variances)
+        if varies.any():
+            tolerance[varies] = statistics.tolerances(pair.covariance[np.ix_(varies, varies)])
+        vif = np.divide(1, tolerance, out=np.full(len(names), np.inf), where=tolerance > 0)
+        finding = pair.obstacle or ""
+        if not finding and (low := tolerance < LOW_TOLERANCE).any():
+            finding = (
+                f"Other responses nearly determine {listing(names[low])} (tolerance under "
+                f"{LOW_TOLERANCE}). The tests stay valid, but canonical coefficients are "
+                "unstable. See fit.drop_one() for what each adds, or fit.canonical(shrink=...)."
+            )
+        return _Outcome(np.column_stack([tolerance, vif]), finding)
+
+    def _require_invertible(self) -> None:
+        if self.pair.obstacle is not None:
+            raise MultiaovError(self.pair.obstacle)
+
+    def _require_groups(self) -> None:
+        if not self.groups.factors:
+            raise MultiaovError("The model has no factor, so there are no spreads to compare.")
+
+    @property
+    def _pooling(self) -> str:
+        factors = self.groups.factors
+        if len(factors) == 1:
+            return "It is skipped."
+        return f"It is skipped; diagnostics(by={factors[-1]!r}) pools the cells by one factor."
+
+    @property
+    def _approximation(self) -> list[str]:
+        note = (
+            "Spreads are compared on the model's residuals, which are not quite independent, so "
+            "those p-values are approximate."
+        )
+        return [] if self.groups.are_plain_cells else [note]
+
+    @property
+    def _unequal_advice(self) -> str:
+        model, count = self.model, self.model.moments.count
+        if model.layout.covariates or model.has_other_errors or count.min() <= self.pair.dimension:
+            return "Give noisier groups less weight with weights=, and prefer fit.tests('pillai')."
+        return "Use fit.welch(), and fit.posthoc(method='games-howell') for pairs of groups."
+
+
+def _stated(p_value: float) -> str:
+    text = format_p(p_value)
+    return f"< {text[1:]}" if text.startswith("<") else f"= {text}"

@@ -35,3 +35,10 @@ def assert_products_close(actual, expected, rtol=1e-9):
     expected = np.asarray(expected, float)
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     np.testing.assert_allclose(np.asarray(actual) / scale, expected / scale, rtol=0, atol=rtol)
+
+
+def assert_same_tests(actual, expected, rtol=1e-9):
+    """Compare two fits' multivariate and univariate tests, whatever their labels."""
+    np.testing.assert_allclose(actual.tests(), expected.tests(), rtol=rtol)
+    columns = ["df", "df_error", "F", "p_value"]
+    np.testing.assert_allclose(actual.univariate()[columns], expected.univariate()[columns], rtol)

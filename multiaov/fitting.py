@@ -6,6 +6,7 @@ from typing import Any
 
 from multiaov.data.source import as_source
 from multiaov.formula.formula import read_formula
+from multiaov.formula.syntax import require_text
 from multiaov.formula.translation import caller_scope
 from multiaov.model.fit import Model
 from multiaov.model.from_stats import sample_from_stats
@@ -33,7 +34,8 @@ def manova(
         Responses, `~`, and terms, as in R or statsmodels: `"cu + pb ~ site * season + depth"`.
         A formula is code; never take one from a stranger.
     data : table
-        A pandas, polars or Arrow table, or a dict of columns. It is not changed.
+        A pandas, polars or Arrow table, a dict of columns, or a file's path. For data past
+        memory: a Dask frame, an iterable of tables, or a function that returns one.
     ss_type : {1, 2, 3}
         Type I adjusts a term for those before it, Type II for all that do not contain it, and
         Type III, as SAS defines it, for all others.
@@ -61,6 +63,7 @@ def manova(
     >>> round(float(fit.tests("wilks").loc["site", "p_value"]), 4)
     0.0082
     """
+    require_text(formula)
     options, scope = Options.checked(ss_type, random, error), caller_scope()
     read = partial(read_formula, formula, scope=scope)
     sample = sample_from(read, data, scope, subset=subset, weights=weights, missing=missing)

@@ -6,4 +6,8 @@ FORMULA_DEPTH = 50
 MODEL_COLUMNS = 6_000
 DENSE_ENTRIES = 100_000_000
 COVARIANCE_ROWS = 5_000
+CHUNKED_CELLS = 5_000_000
 GRID_POINTS = 10_000_000
+
+# An exact p-value too far in the tail to resolve is reported as this upper bound.
+P_EXACT_BOUND = 1e-8

@@ -27,13 +27,15 @@ from multiaov.linalg import Floats
 class Observations:
     """The variables on the rows in use, by label. They may still be views of the caller's data.
 
-    `inputs` are the raw columns that the variables were computed from.
+    `inputs` are the raw columns that the variables were computed from. `all_levels` has each
+    factor's levels before the unused ones were dropped.
     """
 
     selection: Selection
     responses: dict[str, Numbers]
     predictors: dict[str, Column]
     inputs: dict[str, Column]
+    all_levels: dict[str, pd.Index]
 
 
 def choose_rows(
@@ -47,7 +49,9 @@ def choose_rows(
 ) -> Selection:
     """Select the rows that a formula can use. `subset` may be a condition, given as text."""
     if isinstance(subset, str):
-        subset = _rows_meeting(read_condition(subset, source, scope), source)
+        subset = read_condition(subset, source, scope)
+    if isinstance(subset, Expression):
+        subset = _rows_meeting(subset, source)
     return select_rows(source, formula.inputs, subset=subset, weights=weights, missing=missing)
 
 
@@ -59,11 +63,12 @@ def observe(formula: Formula, source: Source, selection: Selection) -> Observati
         each.label: as_numbers(each.evaluate(inputs, index), each.label, index)
         for each in formula.responses
     }
-    predictors = {}
+    predictors, all_levels = {}, {}
     for label, expression in formula.predictors.items():
-        column = expression.evaluate(inputs, index)
-        predictors[label] = column.without_unused_levels() if isinstance(column, Factor) else column
-    return Observations(selection, responses, predictors, inputs)
+        predictors[label] = column = expression.evaluate(inputs, index)
+        if isinstance(column, Factor):
+            predictors[label], all_levels[label] = column.without_unused_levels(), column.levels
+    return Observations(selection, responses, predictors, inputs, all_levels)
 
 
 def response_names(expressions: Iterable[Expression], values: Iterable[Numbers]) -> list[str]:
@@ -123,6 +128,8 @@ def on_whole_index(values: Floats, selection: Selection, columns: Any) -> pd.Dat
 
 def _rows_meeting(condition: Expression, source: Source) -> Factor:
     complete = select_rows(source, condition.inputs)
+    if not len(complete):
+        return Factor(np.full(len(source), -1), pd.Index([False]))
     inputs = {name: complete.of(source[name]) for name in condition.inputs}
     value = as_factor(condition.evaluate(inputs, complete.index), "subset")
     codes = np.full(len(source), -1)

@@ -99,10 +99,15 @@ class Expression:
                 "data, or add the values as a column."
             )
 
-    def _run(self, columns: Mapping[str, Column], index: pd.Index) -> Column:
+    def namespace(self) -> dict[str, Any]:
+        """Give the value of each alias that is not a column."""
         names = {alias: value for alias, (_, value) in self.captured.items()}
         for alias, name in self.functions.items():
             names[alias] = RESERVED[name] if name in RESERVED else CONVENIENT[name]
+        return names
+
+    def _run(self, columns: Mapping[str, Column], index: pd.Index) -> Column:
+        names = self.namespace()
         for alias, value in names.items():
             if is_stateful(value):
                 names[alias] = partial(value, _state=self.state.setdefault(alias, {}))

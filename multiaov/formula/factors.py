@@ -55,7 +55,7 @@ def relevel(values: Any, ref: Any) -> Factor:
     column = factor(values)
     matches = [level for level in column.levels if str(level) == str(ref)]
     rest = [level for level in column.levels if str(level) != str(ref)]
-    # New rows need not hold the reference; `Expression` matches their levels by value.
+    # New rows, or a chunk, need not hold the reference.
     return replace(factor(column, [*(matches or [ref]), *rest]), ordered=False, coding=_First(ref))
 
 
@@ -66,10 +66,14 @@ class _First:
     level: Any
 
 
-def contrast_matrix(coding: Any, levels: pd.Index, name: str) -> tuple[sparse.csr_array, list[str]]:
-    """Code a factor beside an intercept: a row per level, and a suffix to name each column."""
+def require_reference(coding: Any, levels: pd.Index, name: str) -> None:
+    """Refuse a `relevel()` whose reference is in none of the rows of the fit."""
     if isinstance(coding, _First) and str(levels[0]) != str(coding.level):
         raise unknown(f"level of {name!r} called", coding.level, levels)
+
+
+def contrast_matrix(coding: Any, levels: pd.Index, name: str) -> tuple[sparse.csr_array, list[str]]:
+    """Code a factor beside an intercept: a row per level, and a suffix to name each column."""
     if coding is None or isinstance(coding, _First):
         # patsy's matrix is dense, which thousands of levels cannot afford.
         identity = sparse.eye_array(len(levels), format="csr")

@@ -37,9 +37,13 @@ class Formula:
     dotted: tuple[str, ...] = ()
 
     @property
+    def expressions(self) -> list[Expression]:
+        return [*self.responses, *self.predictors.values()]
+
+    @property
     def inputs(self) -> list[str]:
         """The columns that either side reads."""
-        return inputs_of([*self.responses, *self.predictors.values()])
+        return inputs_of(self.expressions)
 
 
 def inputs_of(expressions: Iterable[Expression]) -> list[str]:

@@ -33,14 +33,18 @@ def _as_numeric(values: Any) -> Any:
     return pd.to_numeric(values).astype(float)
 
 
+def too_few_values(degree: int) -> MultiaovError:
+    return MultiaovError(
+        f"poly() of degree {degree} needs more than {degree} distinct values. Lower it."
+    )
+
+
 @stateful_transform
 def _poly(values: Any, degree: int = 1, raw: bool = False, _state: Any = None) -> Numbers:
     x = as_numbers(clean(values, "poly()"), "poly()", getattr(values, "index", None)).values
     if not raw and not _state:
         if len(np.unique(x)) <= degree:
-            raise MultiaovError(
-                f"poly() of degree {degree} needs more than {degree} distinct values. Lower it."
-            )
+            raise too_few_values(degree)
         _state["origin"] = x.mean()  # The recurrence loses digits far from zero.
     shifted = x if raw else x - _state["origin"]
     basis = np.asarray(transforms.poly(shifted, degree, raw=raw, _state=_state))

@@ -1,11 +1,12 @@
 """Columns that are legal where they stand, but probably not meant so."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from multiaov.data.columns import Factor, Numbers, readable_as_number
-from multiaov.errors import listing, quoted
+from multiaov.errors import counted, listing, quoted, warn
 from multiaov.formula.evaluation import Observations
 from multiaov.formula.formula import Formula
 
@@ -45,6 +46,18 @@ def suspicions(formula: Formula, observed: Observations) -> list[str]:
             f"Write '. - {identifiers[0]}' to leave it out."
         )
     return found
+
+
+def data_notes(formula: Formula, doubts: Sequence[str], n_weightless: int = 0) -> tuple[str, ...]:
+    """Warn of each suspicion, and give the notes on the data that stay with the fit."""
+    for message in doubts:
+        warn(message)
+    notes = list(doubts)
+    if formula.dotted:
+        notes.append(f"'.' took as responses {listing(formula.dotted, 40)}.")
+    if n_weightless:
+        notes.append(f"{counted(n_weightless, 'row')} of zero weight took no part.")
+    return tuple(notes)
 
 
 def _whole_values(column: Numbers) -> tuple[np.ndarray, np.ndarray] | None:

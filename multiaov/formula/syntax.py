@@ -97,13 +97,18 @@ class Span:
         return self.part(self.start + call.end(), self.stop - 1)
 
 
-def sides(formula: str) -> tuple[Span, Span]:
-    """Split a formula at its tilde. The left side may be empty."""
+def require_text(formula: object) -> None:
+    """Refuse a formula that is not text, before its swapped data is taken for a path."""
     if not isinstance(formula, str):
         raise MultiaovError(
             f"The formula must be text such as 'y1 + y2 ~ group', not {type(formula).__name__}. "
             "It comes first, and the data second."
         )
+
+
+def sides(formula: str) -> tuple[Span, Span]:
+    """Split a formula at its tilde. The left side may be empty."""
+    require_text(formula)
     masked = _QUOTED.sub(lambda m: m[0][0] + "_" * (len(m[0]) - 2) + m[0][0], formula)
     masked = _SPACE_BEFORE_CALL.sub(lambda m: "_" * len(m[0]), masked)
     whole = Span(formula, masked, 0, len(formula))

@@ -82,7 +82,8 @@ class _Translator:
             columns=self.columns,
             functions=self.functions,
             captured=self.captured,
-            row_by_row=True if self.row_by_row and "[" not in text else None,
+            # Indexing, and labels that go by the levels present, can both involve other rows.
+            row_by_row=True if self.row_by_row and not re.search(r"\[|labels", text) else None,
         )
 
     def _replace(self, piece: re.Match[str]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from multiaov.errors import MultiaovError, listing, quoted, unknown
+from multiaov.formula.factors import require_reference
 from multiaov.linalg import Floats
 from multiaov.model import lines as error_lines
 from multiaov.model.design import Design
@@ -67,7 +68,7 @@ class Model:
     def __init__(self, sample: Sample, options: Options) -> None:
         self.sample, self.options = sample, options
         self.layout, self.moments = layout, moments = sample.layout, sample.moments
-        _require_two_levels(moments)
+        _require_levels(layout, moments)
         self.design = Design(layout, moments)
         self.strata = self._strata()
 
@@ -245,8 +246,9 @@ class Model:
         return squares_by_cell(rows.responses, rows.cell, rows.weights, means)
 
 
-def _require_two_levels(moments: Moments) -> None:
+def _require_levels(layout: Layout, moments: Moments) -> None:
     for name, levels in moments.levels.items():
+        require_reference(layout.factors[name].coding, levels, name)
         if len(levels) == 1:
             raise MultiaovError(
                 f"The factor {name!r} has only one level, {quoted(levels[0])}, in the "

@@ -12,12 +12,13 @@ from multiaov.data.matrices import symmetric_matrix
 from multiaov.data.source import Source
 from multiaov.errors import MultiaovError, listing
 from multiaov.formula.formula import read_formula
+from multiaov.formula.suspicions import data_notes, suspicions
 from multiaov.formula.translation import Scope
 from multiaov.linalg import Floats
 from multiaov.model.fit import Sample
 from multiaov.model.layout import Layout
 from multiaov.model.rows import reduce_rows
-from multiaov.model.sampling import data_notes, observe_table
+from multiaov.model.sampling import observe_table
 
 
 def sample_from_stats(
@@ -78,7 +79,7 @@ def sample_from_stats(
         df_within=df,
         cell_squares=squares,
     )
-    notes = tuple(data_notes(formula, observed))
+    notes = data_notes(formula, suspicions(formula, observed))
     return Sample(layout, moments, None, source.index[:0], False, "was made from summaries", notes)
 
 

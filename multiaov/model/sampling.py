@@ -1,14 +1,14 @@
-"""From a formula and a table in memory to a `Sample`."""
+"""From a formula and its data to a `Sample`."""
 
 from collections.abc import Callable
 from typing import Any
 
+from multiaov.data.chunks import as_chunks
 from multiaov.data.selection import require_rows
 from multiaov.data.source import Source, as_source
-from multiaov.errors import counted, listing, warn
 from multiaov.formula.evaluation import Observations, choose_rows, observe
 from multiaov.formula.formula import Formula
-from multiaov.formula.suspicions import suspicions
+from multiaov.formula.suspicions import data_notes, suspicions
 from multiaov.formula.translation import Scope
 from multiaov.model.fit import Sample
 from multiaov.model.layout import Layout
@@ -19,6 +19,10 @@ def sample_from(
     read: Callable[[Source], Formula], data: Any, scope: Scope, **selecting: Any
 ) -> Sample:
     """Reduce any kind of data to a sample, under the formula that `read` finds for its columns."""
+    if (chunks := as_chunks(data)) is not None:
+        from multiaov.model.chunked import sample_of_chunks
+
+        return sample_of_chunks(read, chunks, scope, **selecting)
     source = as_source(data)
     formula = read(source)
     return sample_of(formula, observe_table(formula, source, scope, **selecting))
@@ -35,18 +39,7 @@ def sample_of(formula: Formula, observed: Observations) -> Sample:
     """Reduce observations to moments, and warn of columns that look misused."""
     layout = Layout.of(formula, observed)
     moments, rows = reduce_rows(layout, observed)
-    selection, notes = observed.selection, data_notes(formula, observed)
-    if selection.n_weightless:
-        notes.append(f"{counted(selection.n_weightless, 'row')} of zero weight took no part.")
+    selection = observed.selection
+    notes = data_notes(formula, suspicions(formula, observed), selection.n_weightless)
     weighted = selection.weights is not None
-    return Sample(layout, moments, rows, selection.dropped, weighted, notes=tuple(notes))
-
-
-def data_notes(formula: Formula, observed: Observations) -> list[str]:
-    """Warn of each suspicious column, and give the notes that keep those warnings with the fit."""
-    notes = suspicions(formula, observed)
-    for message in notes:
-        warn(message)
-    if formula.dotted:
-        notes.append(f"'.' took as responses {listing(formula.dotted, 40)}.")
-    return notes
+    return Sample(layout, moments, rows, selection.dropped, weighted, notes=notes)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from multiaov.limits import P_EXACT_BOUND
+
 
 class Grid(NamedTuple):
     """Headings and rows of text. The first `n_labels` columns are the index."""
@@ -51,7 +53,9 @@ def format_column(name: str, column: pd.Series) -> list[str]:
     if column.dtype.kind != "f":
         return [str(value) for value in column]
     values = column.to_numpy(float).tolist()
-    if name in ("p_value", "p_adjusted", "p_exact", "p_gg", "p_hf"):
+    if name == "p_exact":
+        return [format_exact_p(value) for value in values]
+    if name in ("p_value", "p_adjusted", "p_gg", "p_hf"):
         return [format_p(value) for value in values]
     if name == "df" or name.startswith("df_"):
         return [format_df(value) for value in values]
@@ -64,6 +68,10 @@ def format_p(value: float) -> str:
     if value == 0:
         return "<1e-300"
     return f"{value:.4f}" if value >= 1e-3 else f"{value:.1e}"
+
+
+def format_exact_p(value: float) -> str:
+    return f"<{value:.0e}" if value == P_EXACT_BOUND else format_p(value)
 
 
 def format_df(value: float) -> str:

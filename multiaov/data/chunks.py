@@ -1,0 +1,131 @@
+"""Data that comes in pieces, and how to fold a function over them: in turn, or on Dask."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.source import Source, as_source, is_table
+from multiaov.errors import MultiaovError
+from multiaov.progress import progress
+
+T = TypeVar("T")
+
+_FAN_IN = 8
+
+
+class Chunks(Protocol):
+    """Pieces of one table. `origin` completes the sentence "This fit ..."."""
+
+    origin: str
+    repeatable: bool
+
+    def example(self) -> Source:
+        """Give a table with the columns, and their types, that the pieces have."""
+
+    def fold(
+        self, columns: list[str], each: Callable[[Source], T], join: Callable[[Sequence[T]], T]
+    ) -> T:
+        """Apply `each` to every piece, and `join` the results in the pieces' order."""
+
+
+def as_chunks(data: Any) -> Chunks | None:
+    """Recognise a Dask frame, an iterable of tables, or a function that returns one."""
+    if type(data).__module__.startswith("dask") and hasattr(data, "columns"):
+        return _Partitions(data)
+    if is_table(data) or isinstance(data, str | bytes | os.PathLike | np.ndarray | pd.Series):
+        return None
+    return _Stream(data) if isinstance(data, Iterable) or callable(data) else None
+
+
+class _Stream:
+    origin = "was read in chunks"
+
+    def __init__(self, data: Any) -> None:
+        self._open = data if callable(data) else lambda: data
+        self.repeatable = not isinstance(data, Iterator)
+        self._started: Iterator[Source] | None = None
+        self._n_rows: int | None = None
+
+    def _sources(self) -> Iterator[Source]:
+        chunks = self._open()
+        if not isinstance(chunks, Iterable) or is_table(chunks):
+            raise MultiaovError("A function given as data must return an iterable of tables.")
+        for number, chunk in enumerate(chunks, 1):
+            if not is_table(chunk) or (
+                isinstance(chunk, dict) and all(map(np.isscalar, chunk.values()))
+            ):
+                raise MultiaovError(
+                    f"data is read as chunks, but item {number} is not a table of columns. "
+                    "To fit a list of rows, wrap it in pd.DataFrame()."
+                )
+            if len(source := as_source(chunk)):
+                yield source
+
+    def example(self) -> Source:
+        rest = self._sources()
+        first = next(rest, None)
+        if first is None:
+            raise MultiaovError(
+                "No rows are left to analyse: the chunks have none. An iterator that has already "
+                "been read must be opened again."
+            )
+        self._started = chain(iter([first]), rest)
+        return first
+
+    def fold(
+        self, columns: list[str], each: Callable[[Source], T], join: Callable[[Sequence[T]], T]
+    ) -> T:
+        sources, self._started = self._started or self._sources(), None
+        results: list[T] = []
+        n_rows = 0
+        with progress("rows read") as advance:
+            for source in sources:
+                if absent := [name for name in columns if name not in source]:
+                    raise MultiaovError(
+                        f"The chunk that starts after row {n_rows:,} lacks the column "
+                        f"{absent[0]!r}. Give every chunk the same columns."
+                    )
+                results = [join([*results, each(source)])]
+                n_rows += len(source)
+                advance(len(source))
+        if self._n_rows not in (None, n_rows):
+            raise MultiaovError(
+                f"The formula needs two passes, but the data gave {self._n_rows:,} rows and then "
+                f"{n_rows:,}. Pass a function that opens it afresh each time."
+            )
+        self._n_rows = n_rows
+        return results[0]
+
+
+class _Partitions:
+    origin = "was reduced by Dask"
+    repeatable = True
+
+    def __init__(self, frame: Any) -> None:
+        self._frame = frame
+
+    def example(self) -> Source:
+        # With no values to go by, an object column must be taken for text.
+        types = self._frame.dtypes.map(lambda dtype: "string" if dtype == "O" else dtype)
+        return as_source({name: pd.Series(dtype=dtype) for name, dtype in types.items()})
+
+    def fold(
+        self, columns: list[str], each: Callable[[Source], T], join: Callable[[Sequence[T]], T]
+    ) -> T:
+        from dask import delayed
+
+        used = self._frame[[label for label in self._frame.columns if str(label) in columns]]
+        tasks = [delayed(partial(_on_partition, each))(part) for part in used.to_delayed()]
+        while len(tasks) > 1:
+            groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
+            tasks = [delayed(join)(group) for group in groups]
+        return tasks[0].compute()
+
+
+def _on_partition(each: Callable[[Source], T], frame: pd.DataFrame) -> T:
+    return each(as_source(frame))

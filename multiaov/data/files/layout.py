@@ -1,0 +1,212 @@
+"""Where the table lies among the cells: its header, its row names and its edges."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from multiaov.data.files.cells import MISSING, Cell, Cells, is_word, tidy
+from multiaov.data.files.findings import Findings
+from multiaov.data.files.numerals import is_number, number
+from multiaov.data.files.options import Options
+from multiaov.errors import MultiaovError, counted
+
+_SAMPLE = 100
+_SUMMARY = re.compile(
+    r"(?:grand |overall |sub)?(?:totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne|sd):?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The rows of data, the name of each column by its position, and the row names' position."""
+
+    body: Cells
+    names: dict[int, str]
+    row_names: int | None
+
+
+def lay_out(cells: Cells, options: Options, findings: Findings) -> Layout:
+    """Find the header, and check that every row beneath it fits."""
+    if not len(cells):
+        raise MultiaovError("there is no table here: it is empty.")
+    header: list[Cell]
+    if options.names and options.header_line is None:
+        body, header, quoted = cells, list(options.names), False
+    else:
+        top = _header_row(cells, options.header_line)
+        header, quoted = list(options.names) or cells.row(top), cells.is_quoted(top, 0)
+        body = cells.take(slice(top + 1, None))
+        findings.detected["header_line"] = int(cells.lines[top])
+        findings.detected["title"] = [_joined(cells.row(i)) for i in range(top)]
+        if top:
+            findings.notes.append(f"The header is {cells.place(top)}; what is above is left out.")
+    if not len(body):
+        raise MultiaovError(f"there are no rows of data under {cells.shown(len(cells) - 1)}.")
+    body = _without_footnotes(body, _extent(header), findings)
+    if empty := int(body.lines[-1] - body.lines[0]) + 1 - len(body):
+        findings.notes.append(f"{counted(empty, 'line')} within the table held no row.")
+    if _lacks_corner(header, body, quoted, options.row_names):
+        header = ["", *header]
+    _require_even_rows(header, body, options.fill)
+    _doubt_summary_rows(body, findings)
+    return _named(header, body, options.row_names, findings)
+
+
+def _joined(row: list[Cell]) -> str:
+    return " ".join(str(cell) for cell in row if cell != "")
+
+
+def _extent(row: list[Cell]) -> int:
+    """Count the cells up to the last that is filled."""
+    return max((j + 1 for j, cell in enumerate(row) if cell != ""), default=0)
+
+
+def _header_row(cells: Cells, given: int | None) -> int:
+    """Choose, of the rows above the first that holds data, the one with most names."""
+    if given is not None:
+        if given not in cells.lines:
+            raise MultiaovError(f"header_line={given} points to an empty line, or past the end.")
+        return int(np.searchsorted(cells.lines, given))
+    rows = [cells.row(i) for i in range(min(len(cells), _SAMPLE))]
+    filled = [sum(cell != "" for cell in row) for row in rows]
+    usual = int(np.median(filled[len(rows) // 2 :]))
+    first = _first_data_row(rows, filled, usual)
+    widest = max(cells.widths[first : len(rows)], default=len(rows[-1]))
+
+    def merit(i: int) -> tuple[bool, int, bool, bool]:
+        comment = str(rows[i][0]).startswith("#")
+        adjoins = i + 1 == len(rows) or cells.lines[i + 1] == cells.lines[i] + 1
+        return _extent(rows[i]) <= widest, sum(map(is_word, rows[i])), not comment, adjoins
+
+    # Rows of data may have gaps, but a header names about as many columns as they fill.
+    candidates = [i for i in range(first) if filled[i] > usual / 2 or filled[i] == usual - 1 > 0]
+    best = max(candidates, key=merit, default=None)
+    if best is not None and filled[best] >= usual:
+        return best
+    if first < len(rows) and _is_series_of_names(rows[first], rows[first + 1 :]):
+        if best is None or cells.widths[best] != widest - 1:
+            return first
+    if best is not None or first:
+        return first - 1 if best is None else best
+    raise MultiaovError(
+        f"{cells.place(0)} looks like data, not a header: {cells.shown(0)}. Name the columns with "
+        f"names=[...], or if these are their names pass header_line={cells.lines[0]}."
+    )
+
+
+def _first_data_row(rows: list[list[Cell]], filled: list[int], usual: int) -> int:
+    numbers = [{j for j, cell in enumerate(row) if is_number(cell)} for row in rows]
+    votes = Counter(j for found in numbers[len(rows) // 2 :] for j in found)
+    numeric = {j for j, count in votes.items() if count >= max(votes.values()) / 2}
+    for i, found in enumerate(numbers):
+        if numeric and len(found & numeric) > len(numeric) / 2 and filled[i] > usual / 2:
+            # A line such as "Year, 2024" above the header is followed by a fuller row of names.
+            names = (j for j in range(i + 1, len(rows)) if sum(map(is_word, rows[j])) >= usual)
+            if filled[i] >= usual or next(names, len(rows)) > min(i + 10, len(rows) - 1):
+                return i
+        if not numeric and filled[i] >= usual:
+            return i + 1
+    return len(rows)
+
+
+def _is_series_of_names(row: list[Cell], below: list[list[Cell]]) -> bool:
+    """Recognise a header such as `site, 2019, 2020`: rising whole numbers, and words used once."""
+    values = [value for cell in row if (value := number(cell, ".")) is not None]
+    words = [(j, cell) for j, cell in enumerate(row) if is_word(cell)]
+    return (
+        len(values) > 1
+        and all(isinstance(value, int) for value in values)
+        and all(a < b for a, b in pairwise(values))
+        and (bool(words) or row[0] == "")
+        and not any(other[j : j + 1] == [cell] for other in below for j, cell in words)
+    )
+
+
+def _without_footnotes(body: Cells, width: int, findings: Findings) -> Cells:
+    """Leave out lone remarks under the table, if a blank line or `#` sets them apart."""
+    end = len(body)
+    for i in range(len(body) - 1, 0, -1):
+        filled = [cell for cell in body.row(i) if cell != ""]
+        comment = is_word(filled[0]) and str(filled[0]).startswith("# ") if filled else False
+        if not comment and (width < 2 or len(filled) != 1 or not is_word(filled[0])):
+            break
+        if comment or body.lines[i] > body.lines[i - 1] + 1:
+            end = i
+    if end < len(body):
+        findings.doubts.append(
+            f"From {body.place(end)} on is a footnote, and is left out: {body.shown(end)}. "
+            f"Confirm it with skip_lines={body.lines[end:][:10].tolist()}."
+        )
+    return body.take(slice(end))
+
+
+def _is_filled(column: np.ndarray) -> np.ndarray:
+    return np.fromiter((tidy(cell) != "" for cell in column), bool, len(column))
+
+
+def _can_name_rows(column: np.ndarray) -> bool:
+    return len(set(column)) == len(column) and bool(_is_filled(column).all())
+
+
+def _lacks_corner(header: list[Cell], body: Cells, quoted: bool, row_names: bool | None) -> bool:
+    """Recognise R's `write.table`, whose header has no cell above the row names."""
+    if body.sep is None or row_names is False or np.median(body.widths) != len(header) + 1:
+        return False
+    if not _is_filled(body.column(len(header))).any():
+        return False
+    # Between bare commas, one cell too many is more likely a decimal comma.
+    return row_names or ((quoted or body.sep != ",") and _can_name_rows(body.column(0)))
+
+
+def _require_even_rows(header: list[Cell], body: Cells, fill: bool) -> None:
+    if body.sep is None:
+        return
+    width = _extent(header)
+    uneven = (body.widths > len(header)) | ((body.widths < width) & (not fill))
+    for i in np.flatnonzero(uneven).tolist():
+        if body.widths[i] < width:
+            remedy = "Complete it, pass fill=True if its last cells are missing values"
+        elif _extent(body.row(i)) > width:
+            remedy = "Put a value that holds the separator in quotation marks"
+        else:
+            continue
+        raise MultiaovError(
+            f"{body.place(i)} has {counted(int(body.widths[i]), 'cell')}, but the header has "
+            f"{width}: {body.shown(i)}. {remedy}, or leave it out with "
+            f"skip_lines=[{body.lines[i]}]."
+        )
+
+
+def _doubt_summary_rows(body: Cells, findings: Findings) -> None:
+    for i in range(max(len(body) - 3, 1), len(body)):
+        j, label = next(((j, c) for j, c in enumerate(body.row(i)) if c not in MISSING), (0, ""))
+        if _SUMMARY.fullmatch(str(label)) and np.sum(body.column(j) == body.column(j)[i]) == 1:
+            findings.doubts.append(
+                f"{body.place(i).capitalize()} looks like a summary of the rows above, but is "
+                f"read as data: {body.shown(i)}. Leave it out with skip_lines=[{body.lines[i]}]."
+            )
+
+
+def _named(header: list[Cell], body: Cells, row_names: bool | None, findings: Findings) -> Layout:
+    width = len(header) if body.sep else max(len(header), int(body.widths.max()))
+    written = [re.sub(r"\s*\n\s*", " ", str(cell)) for cell in header] + [""] * width
+    kept = [j for j in range(width) if written[j] or _is_filled(body.column(j)).any()]
+    if row_names is None:
+        row_names = not written[kept[0]] and _can_name_rows(body.column(kept[0]))
+    labels = kept.pop(0) if row_names else None
+    findings.detected["row_names"] = row_names
+    if row_names:
+        findings.notes.append("The first column holds the rows' names, and is the index.")
+    for j in kept:
+        if not written[j]:
+            written[j] = f"column_{j + 1}"
+            i = int(_is_filled(body.column(j)).argmax())
+            findings.doubts.append(
+                f"Column {j + 1} has no name, but {body.place(i)} holds {body.row(i)[j]!r} there. "
+                f"It is read as {written[j]!r}; check that the row is not shifted."
+            )
+    return Layout(body, {j: written[j] for j in kept}, labels)

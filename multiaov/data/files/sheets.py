@@ -1,0 +1,120 @@
+"""Excel workbooks to cells."""
+
+import datetime
+import io
+import numbers
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from multiaov.data.files.cells import Cell, Cells
+from multiaov.data.files.extras import reader
+from multiaov.data.files.findings import Findings
+from multiaov.data.files.options import Options
+from multiaov.errors import MultiaovError, listing, unknown
+
+Grid = dict[tuple[int, int], Any]  # By row and column, from 1.
+Merge = tuple[int, int, int]  # The first row, the last row, and the column.
+
+
+def read_xlsx(content: bytes, options: Options, findings: Findings) -> Cells:
+    with reader("openpyxl", "Excel") as openpyxl:
+        book = openpyxl.load_workbook(io.BytesIO(content), data_only=True, keep_links=False)
+        # The public iterators would create every cell up to the last that was ever formatted.
+        grids = {
+            sheet.title: {at: c.value for at, c in sheet._cells.items() if c.value is not None}
+            for sheet in book.worksheets
+        }
+        shown = [s.title for s in book.worksheets if s.sheet_state == "visible" and grids[s.title]]
+        sheet = book[_choose(list(grids), shown, options.sheet, findings)]
+        empty = [at for at, c in sheet._cells.items() if c.value is None and c.data_type == "n"]
+        if empty and _has_formulas(content):
+            formulas = openpyxl.load_workbook(io.BytesIO(content))[sheet.title]
+            for cell in (formulas.cell(*at) for at in empty):
+                if cell.data_type == "f":
+                    raise MultiaovError(
+                        f"cell {cell.coordinate} holds a formula with no stored result. Open the "
+                        "workbook in a spreadsheet program and save it again."
+                    )
+        merges = [(r.min_row, r.max_row, r.min_col) for r in sheet.merged_cells.ranges]
+        if hidden := [row for row, size in sheet.row_dimensions.items() if size.hidden]:
+            findings.doubts.append(
+                f"Rows {listing(hidden)} are hidden or filtered out in the sheet, but are read. "
+                "Leave them out with skip_lines=, or show them."
+            )
+        return _cells(grids[sheet.title], merges, options, findings)
+
+
+def _has_formulas(content: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+        return any(b"</f>" in part for part in parts)
+
+
+def read_xls(content: bytes, options: Options, findings: Findings) -> Cells:
+    with reader("xlrd", "Excel") as xlrd:
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, logfile=io.StringIO()
+        )
+        shown = [sheet.name for sheet in book.sheets() if sheet.nrows and not sheet.visibility]
+        sheet = book.sheet_by_name(_choose(book.sheet_names(), shown, options.sheet, findings))
+        meanings = {
+            xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),
+            xlrd.XL_CELL_BOOLEAN: bool,
+            xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
+        }
+        grid = {
+            (i, j): meanings[cell.ctype](cell.value) if cell.ctype in meanings else cell.value
+            for i, row in enumerate(sheet.get_rows(), 1)
+            for j, cell in enumerate(row, 1)
+            if cell.value != ""
+        }
+        merges = [(top + 1, bottom, left + 1) for top, bottom, left, _ in sheet.merged_cells]
+        return _cells(grid, merges, options, findings)
+
+
+def _choose(names: list[str], shown: list[str], wanted: object, findings: Findings) -> str:
+    """Find a sheet by name or position, or else take the first visible one that is not empty."""
+    if wanted is None:
+        name = (shown or names)[0]
+        if len(shown) > 1:
+            findings.notes.append(
+                f"Sheet {name!r} was read. Choose among {listing(shown)} with sheet=."
+            )
+    elif str(wanted) in names and (isinstance(wanted, str) or wanted not in range(len(names))):
+        name = str(wanted)
+    elif isinstance(wanted, numbers.Integral) and 0 <= int(wanted) < len(names):
+        name = names[int(wanted)]
+    else:
+        raise unknown("sheet", wanted, names)
+    findings.detected |= {"sheet": name, "sheets": names}
+    return name
+
+
+def _cells(grid: Grid, merges: Iterable[Merge], options: Options, findings: Findings) -> Cells:
+    rows: dict[int, dict[int, Cell]] = defaultdict(dict)
+    for (i, j), value in grid.items():
+        rows[i][j] = _cell(value)
+    # A label merged down its group belongs to every row of the group.
+    tall = [(top, last, j) for top, last, j in merges if last > top and (top, j) in grid]
+    for top, last, j in tall:
+        for i in filter(rows.__contains__, range(top + 1, last + 1)):
+            rows[i][j] = rows[top][j]
+    if tall:
+        findings.notes.append("A cell that is merged down several rows gives its value to each.")
+    return Cells.of(
+        (i, [rows[i].get(j, "") for j in range(1, max(rows[i]) + 1)])
+        for i in sorted(rows.keys() - options.skip_lines)
+    )
+
+
+def _cell(value: Any) -> Cell:
+    """Keep numbers as they are stored, and write the rest as a text file would hold it."""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return int(value) if abs(value) < 1e15 and value == int(value) else value
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return str(value)

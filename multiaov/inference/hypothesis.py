@@ -1,14 +1,20 @@
 """`Hypothesis`: a pair of matrices, with every view of them. Its methods only delegate."""
 
 import numbers
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from multiaov.canonical import proposed
+from multiaov.canonical.analysis import Canonical, canonical_of
+from multiaov.canonical.axes import per_axis
 from multiaov.data.matrices import symmetric_matrix
 from multiaov.errors import MultiaovError
 from multiaov.inference import multivariate, overview, univariate
+from multiaov.inference.drop_one import drop_one
+from multiaov.inference.stepdown import stepdown_of
 from multiaov.model.pair import ErrorPart, MatrixPair, matrices_of
 from multiaov.report.summary import Result, Summary, Table
 
@@ -72,8 +78,7 @@ class Hypothesis(Result, MatrixPair):
     @property
     def roots(self) -> pd.Series:
         """The min(p, df) eigenvalues of H relative to E, one for each canonical axis."""
-        axes = [f"can{number + 1}" for number in range(len(self.eigenvalues))]
-        return pd.Series(self.eigenvalues, axes, name="root", copy=True)
+        return per_axis(self.eigenvalues, "root")
 
     def tests(
         self, statistic: str | None = None, *, exact: bool = False, hotelling: str = "pillai-samson"
@@ -84,6 +89,34 @@ class Hypothesis(Result, MatrixPair):
     def univariate(self, adjust: str | None = None) -> Table:
         """Test each response alone. See `ManovaResult.univariate`."""
         return univariate.univariate_of(self, adjust)
+
+    def stepdown(
+        self,
+        *,
+        order: Sequence[str] | str | None = None,
+        adjust: str | None = "holm",
+        covariates: bool = False,
+    ) -> Table:
+        """Test each response with the earlier ones as covariates. See `ManovaResult.stepdown`."""
+        return stepdown_of(self, order=order, adjust=adjust, covariates=covariates)
+
+    def drop_one(self) -> Table:
+        """Test what each response adds to all the others. See `ManovaResult.drop_one`."""
+        return drop_one(self)
+
+    def canonical(
+        self, *, shrink: Mapping[int, float] | str | None = None, mode: str = "correlation"
+    ) -> Canonical:
+        """Find the canonical axes, without scores or centroids. See `ManovaResult.canonical`."""
+        return canonical_of(self, shrink, mode)
+
+    def ability(self, weights: Any) -> float:
+        """Give a combination's discriminating ability. See `ManovaResult.ability`."""
+        return proposed.ability(self, weights)
+
+    def discriminant_test(self, weights: Any) -> Table:
+        """Test a discriminant proposed in advance. See `ManovaResult.discriminant_test`."""
+        return proposed.discriminant_test(self, weights)
 
     def summary(self) -> Summary:
         """Lay out the multivariate and univariate tests, with their notes."""

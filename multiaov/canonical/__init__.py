@@ -1,0 +1,1 @@
+"""Canonical axes of a hypothesis, their shrinkage and stability, and canonical correlation."""

@@ -28,6 +28,14 @@ _ALPHABETS = {
     "mac_roman": _WESTERN,
     "cp850": _WESTERN,
 }
+# Pages of two bytes to a character, each with a narrower one that holds its everyday characters.
+_HAN = "\u3000-\u303f\u4e00-\u9fff\uff01-\uff5e℃"
+_EAST_ASIAN = {
+    "cp932": ("shift_jis", _HAN + "\u3040-\u30ff"),
+    "cp949": ("euc_kr", "\uac00-\ud7a3℃"),
+    "gbk": ("gb2312", _HAN),
+    "cp950": ("big5", _HAN),
+}
 _SYMBOLS = re.compile(r"[µ°±×·–—‘’“”€£‰\xa0]|[²³](?![^\W\d])")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SAMPLE = 500  # Lines that are not ASCII, from which a code page is judged.
@@ -51,7 +59,11 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
     findings.detected["encoding"] = encoding
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise MultiaovError("this is not a text file, nor a format that is known. Save it as CSV.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise MultiaovError(
+            f"line {line} holds a NUL character, so the file is damaged, or is not text nor a "
+            "format that is known. Save it as CSV."
+        )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -94,12 +106,21 @@ def _code_page(content: bytes, findings: Findings) -> str:
     }
     page = max(scores, key=scores.__getitem__)
     sure = page == "cp1252" and scores[page] == len(words)
+    if scores[page] <= len(words) / 2:
+        page = _east_asian_page(sample) or page
     (findings.notes if sure else findings.doubts).append(
         f"The file does not state its encoding. Read as {page}, line {next(iter(lines))} holds "
         f"{words[0].decode(page, 'replace')!r}. If that is misspelled, name the right one with "
         "encoding=."
     )
     return page
+
+
+def _east_asian_page(sample: bytes) -> str | None:
+    for page, (everyday, script) in _EAST_ASIAN.items():
+        if re.fullmatch(f"(?:[\0-\x7f]|[{script}])+", sample.decode(everyday, "replace")):
+            return page
+    return None
 
 
 def _plausible(word: str, alphabets: tuple[str, ...]) -> bool:

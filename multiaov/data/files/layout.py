@@ -15,7 +15,7 @@ from multiaov.errors import MultiaovError, counted
 
 _SAMPLE = 100
 _SUMMARY = re.compile(
-    r"(?:grand |overall |sub)?(?:totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne|sd):?",
+    r"(?:grand |overall |sub)?(?:totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne):?",
     re.IGNORECASE,
 )
 
@@ -52,8 +52,9 @@ def lay_out(cells: Cells, options: Options, findings: Findings) -> Layout:
     if _lacks_corner(header, body, quoted, options.row_names):
         header = ["", *header]
     _require_even_rows(header, body, options.fill)
-    _doubt_summary_rows(body, findings)
-    return _named(header, body, options.row_names, findings)
+    layout = _named(header, body, options.row_names, findings)
+    _refuse_summary_rows(layout, options.text)
+    return layout
 
 
 def _joined(row: list[Cell]) -> str:
@@ -181,14 +182,20 @@ def _require_even_rows(header: list[Cell], body: Cells, fill: bool) -> None:
         )
 
 
-def _doubt_summary_rows(body: Cells, findings: Findings) -> None:
+def _refuse_summary_rows(layout: Layout, levels: tuple[str, ...]) -> None:
+    """Stop a row of totals or means at the foot from being analysed as one more group."""
+    body = layout.body
     for i in range(max(len(body) - 3, 1), len(body)):
         j, label = next(((j, c) for j, c in enumerate(body.row(i)) if c not in MISSING), (0, ""))
-        if _SUMMARY.fullmatch(str(label)) and np.sum(body.column(j) == body.column(j)[i]) == 1:
-            findings.doubts.append(
-                f"{body.place(i).capitalize()} looks like a summary of the rows above, but is "
-                f"read as data: {body.shown(i)}. Leave it out with skip_lines=[{body.lines[i]}]."
-            )
+        if _SUMMARY.fullmatch(str(label)) and layout.names.get(j) not in levels:
+            if np.sum(body.column(j) == body.column(j)[i]) == 1:
+                keep = (
+                    f"; if it is data, pass text=[{layout.names[j]!r}]" if j in layout.names else ""
+                )
+                raise MultiaovError(
+                    f"{body.place(i)} looks like a summary of the rows above: {body.shown(i)}. "
+                    f"Leave it out with skip_lines=[{body.lines[i]}]{keep}."
+                )
 
 
 def _named(header: list[Cell], body: Cells, row_names: bool | None, findings: Findings) -> Layout:

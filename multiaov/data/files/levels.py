@@ -1,6 +1,7 @@
 """A column of text: which of its values are missing, and which levels look like slips."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -68,14 +69,15 @@ def _missing_marks(
 
 
 def doubt_near_twins(name: str, levels: Iterable[Any], findings: Findings) -> None:
-    """Warn of levels that differ only in letter case, or in the spaces between their words."""
+    """Warn of levels that differ only in letter case, spacing, or a final stop."""
     spellings = defaultdict(list)
     for level in levels:
         if isinstance(level, str):
-            spellings[" ".join(level.casefold().split())].append(level)
+            plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".,;")
+            spellings[" ".join(plain.split())].append(level)
     twins = [level for group in spellings.values() if len(group) > 1 for level in group]
     if twins:
         findings.doubts.append(
-            f"Column {name!r} has levels that differ only in letter case or spacing: "
+            f"Column {name!r} has levels that differ only in letter case, spacing or punctuation: "
             f"{listing(twins)}. They are kept apart; if they are the same, spell them alike."
         )

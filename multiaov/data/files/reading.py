@@ -41,7 +41,7 @@ def read_table(
     ----------
     path : str or path
     sheet : str or int, optional
-        A sheet's name, or its position from 0. Left out, the first that holds anything.
+        A sheet's name, or its position from 0. Left out, the first that holds a table.
     encoding : str, optional
         Such as "utf-8" or "cp1250".
     sep : str, optional

@@ -4,7 +4,7 @@ import datetime
 import io
 import numbers
 import zipfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -26,8 +26,8 @@ def read_xlsx(content: bytes, options: Options, findings: Findings) -> Cells:
             sheet.title: {at: c.value for at, c in sheet._cells.items() if c.value is not None}
             for sheet in book.worksheets
         }
-        shown = [s.title for s in book.worksheets if s.sheet_state == "visible" and grids[s.title]]
-        sheet = book[_choose(list(grids), shown, options.sheet, findings)]
+        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        sheet = book[_choose(grids, visible, options.sheet, findings)]
         empty = [at for at, c in sheet._cells.items() if c.value is None and c.data_type == "n"]
         if empty and _has_formulas(content):
             formulas = openpyxl.load_workbook(io.BytesIO(content))[sheet.title]
@@ -57,30 +57,37 @@ def read_xls(content: bytes, options: Options, findings: Findings) -> Cells:
         book = xlrd.open_workbook(
             file_contents=content, formatting_info=True, logfile=io.StringIO()
         )
-        shown = [sheet.name for sheet in book.sheets() if sheet.nrows and not sheet.visibility]
-        sheet = book.sheet_by_name(_choose(book.sheet_names(), shown, options.sheet, findings))
         meanings = {
             xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),
             xlrd.XL_CELL_BOOLEAN: bool,
             xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
         }
-        grid = {
-            (i, j): meanings[cell.ctype](cell.value) if cell.ctype in meanings else cell.value
-            for i, row in enumerate(sheet.get_rows(), 1)
-            for j, cell in enumerate(row, 1)
-            if cell.value != ""
+        grids = {
+            sheet.name: {
+                (i, j): meanings[cell.ctype](cell.value) if cell.ctype in meanings else cell.value
+                for i, row in enumerate(sheet.get_rows(), 1)
+                for j, cell in enumerate(row, 1)
+                if cell.value != ""
+            }
+            for sheet in book.sheets()
         }
+        visible = [sheet.name for sheet in book.sheets() if not sheet.visibility]
+        sheet = book.sheet_by_name(_choose(grids, visible, options.sheet, findings))
         merges = [(top + 1, bottom, left + 1) for top, bottom, left, _ in sheet.merged_cells]
-        return _cells(grid, merges, options, findings)
+        return _cells(grids[sheet.name], merges, options, findings)
 
 
-def _choose(names: list[str], shown: list[str], wanted: object, findings: Findings) -> str:
-    """Find a sheet by name or position, or else take the first visible one that is not empty."""
+def _choose(grids: dict[str, Grid], visible: list[str], wanted: object, findings: Findings) -> str:
+    """Find a sheet by name or position, or else take the first visible one that holds a table."""
+    names = list(grids)
     if wanted is None:
-        name = (shown or names)[0]
-        if len(shown) > 1:
-            findings.notes.append(
-                f"Sheet {name!r} was read. Choose among {listing(shown)} with sheet=."
+        tops = {name: top for name in visible if (top := _top_row(grids[name]))}
+        name = next(iter(tops or [name for name in visible if grids[name]] or names))
+        if len(tops) > 1:
+            # Only where the headers agree could a formula run on the wrong sheet.
+            alike = list(tops.values()).count(tops[name]) > 1
+            (findings.doubts if alike else findings.notes).append(
+                f"Only sheet {name!r} is read. Choose among {listing(tops)} with sheet=."
             )
     elif str(wanted) in names and (isinstance(wanted, str) or wanted not in range(len(names))):
         name = str(wanted)
@@ -90,6 +97,12 @@ def _choose(names: list[str], shown: list[str], wanted: object, findings: Findin
         raise unknown("sheet", wanted, names)
     findings.detected |= {"sheet": name, "sheets": names}
     return name
+
+
+def _top_row(grid: Grid) -> set[Any]:
+    """Give the first row of several cells, if there are two such; a cover sheet has none."""
+    wide = sorted(i for i, count in Counter(i for i, _ in grid).items() if count > 1)
+    return {value for (i, _), value in grid.items() if i == wide[0]} if wide[1:] else set()
 
 
 def _cells(grid: Grid, merges: Iterable[Merge], options: Options, findings: Findings) -> Cells:

@@ -91,9 +91,9 @@ def is_table(data: object) -> bool:
 def as_source(data: Any) -> Source:
     """Wrap a table that is in memory, without copying or changing it; or read one from a path."""
     if isinstance(data, str | os.PathLike):
-        from multiaov.data.files import read_table
+        from multiaov.data.files import open_table
 
-        data = read_table(data)
+        return open_table(data)
     if not is_table(data):
         raise MultiaovError(
             "data must be a pandas, polars or Arrow table, a dict of columns or a path, "

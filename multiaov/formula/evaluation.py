@@ -71,15 +71,18 @@ def observe(formula: Formula, source: Source, selection: Selection) -> Observati
     return Observations(selection, responses, predictors, inputs, all_levels)
 
 
-def response_names(expressions: Iterable[Expression], values: Iterable[Numbers]) -> list[str]:
-    """Name each response column. A frame that is named alone stands for its own columns."""
-    names: list[str] = []
+def response_columns(
+    expressions: Iterable[Expression], values: Iterable[Numbers]
+) -> dict[str, tuple[str, ...]]:
+    """Name each response's columns. A frame that is named alone stands for its own columns."""
+    columns = {}
     for expression, value in zip(expressions, values, strict=True):
         own = value.labels if expression.code is None else None
-        names += own or value.names(expression.label)
+        columns[expression.label] = own or tuple(value.names(expression.label))
+    names = [name for each in columns.values() for name in each]
     require_distinct(names, "responses")
     require_few_responses(len(names))
-    return names
+    return columns
 
 
 def evaluate_new(

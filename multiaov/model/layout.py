@@ -11,7 +11,7 @@ import numpy as np
 from multiaov import limits
 from multiaov.data.columns import Column, Factor, Numbers, as_numbers
 from multiaov.errors import MultiaovError
-from multiaov.formula.evaluation import Observations, response_names
+from multiaov.formula.evaluation import Observations, response_columns
 from multiaov.formula.formula import Formula, Product
 from multiaov.model.terms import Term
 
@@ -25,7 +25,8 @@ class Layout:
 
     Attributes
     ----------
-    responses : tuple of str
+    response_columns : dict
+        The names of the columns that each variable on the left gave.
     sum_zero : tuple of tuple of str
         Sets of responses, from `clr()`, whose sum is zero by construction.
     factors : dict
@@ -35,7 +36,7 @@ class Layout:
     """
 
     formula: Formula
-    responses: tuple[str, ...]
+    response_columns: dict[str, tuple[str, ...]]
     sum_zero: tuple[tuple[str, ...], ...]
     factors: dict[str, Factor]
     covariates: dict[str, tuple[str, ...]]
@@ -52,7 +53,7 @@ class Layout:
         responses = observed.responses
         layout = cls(
             formula,
-            tuple(response_names(formula.responses, responses.values())),
+            response_columns(formula.responses, responses.values()),
             tuple(tuple(y.names(label)) for label, y in responses.items() if y.sums_to_zero),
             factors,
             covariates,
@@ -63,6 +64,10 @@ class Layout:
                 f"the limit is {limits.MODEL_COLUMNS:,}. Use fewer interactions."
             )
         return layout
+
+    @cached_property
+    def responses(self) -> tuple[str, ...]:
+        return tuple(name for names in self.response_columns.values() for name in names)
 
     def term(self, variables: Product) -> Term:
         return Term(

@@ -55,7 +55,7 @@ def format_column(name: str, column: pd.Series) -> list[str]:
     values = column.to_numpy(float).tolist()
     if name == "p_exact":
         return [format_exact_p(value) for value in values]
-    if name in ("p_value", "p_adjusted", "p_gg", "p_hf"):
+    if name in ("p_value", "p_adjusted", "p_gg", "p_hf", "p_chi2"):
         return [format_p(value) for value in values]
     if name == "df" or name.startswith("df_"):
         return [format_df(value) for value in values]

@@ -1,0 +1,280 @@
+"""`Classifier`: a fitted discriminant analysis, and every view of its rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaov.classify import functions
+from multiaov.classify.confusion import Confusion, accuracy, confusion_table, side_by_side
+from multiaov.classify.folds import CrossValidation, cross_validate
+from multiaov.classify.groups import group_labels, labelled, true_groups
+from multiaov.classify.measuring import Measured, measure_new, measure_own
+from multiaov.classify.rules import Evidence, Rule, refitted
+from multiaov.errors import MultiaovError, counted
+from multiaov.inference.hypothesis import Hypothesis
+from multiaov.linalg import Floats
+from multiaov.model.fit import Model
+from multiaov.report.summary import Result, Summary, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Classifier(Result):
+    """A rule for assigning rows to groups, from `lda` or `qda`.
+
+    Methods that take `new` work on the rows of the fit when it is left out, and with `loo=True`
+    judge each of those by the rule fitted without it, under the same priors. A new row with a
+    missing value gets missing results in its place.
+    """
+
+    _model: Model
+    _rule: Rule
+    _priors: Floats
+
+    @property
+    def formula(self) -> str:
+        """The formula, as it was written."""
+        return self._model.layout.formula.text
+
+    @property
+    def groups(self) -> pd.Index:
+        """The groups' labels. The cells of `a:b` are labelled like `"a1:b1"`."""
+        return group_labels(self._model)
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the variables that the rule uses."""
+        return list(self._model.responses)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._model.moments.nobs
+
+    @property
+    def dropped(self) -> pd.Index:
+        """The labels of the rows that were dropped for a missing value."""
+        return self._model.sample.dropped.copy()
+
+    @property
+    def notes(self) -> list[str]:
+        """The caveats of the data, and of how the variables were chosen."""
+        return list(self._model.sample.notes)
+
+    @property
+    def counts(self) -> pd.Series:
+        """The number of rows in each group."""
+        return pd.Series(self._rule.count, self.groups, name="n", copy=True)
+
+    @property
+    def priors(self) -> pd.Series:
+        """Each group's prior probability."""
+        return pd.Series(self._priors, self.groups, name="prior", copy=True)
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """Each group's means, on the scale of the formula."""
+        means = self._rule.means + self._model.moments.origin
+        return pd.DataFrame(means, self.groups, self.variables)
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        """The one-way MANOVA of the variables on the groups, with the pooled error."""
+        return Hypothesis.of(self._model.pair(None))
+
+    @property
+    def functions(self) -> Table:
+        """Fisher's classification functions: a row goes to the group whose function is greatest.
+
+        There is a column for each group, a row "constant", which includes the log of the prior,
+        and a row for each variable. For `qda` the squares and products follow.
+        """
+        return functions.functions_table(
+            self._rule, self._model.moments.origin, self._priors, self.variables, self.groups
+        )
+
+    def predict(self, new: Any = None, *, loo: bool = False) -> pd.Series:
+        """Give each row's most probable group.
+
+        Parameters
+        ----------
+        new : table, optional
+            Rows with the columns that the right side uses. Left out, the rows of the fit.
+        loo : bool
+            Leave each row of the fit out of the rule that classifies it.
+
+        Returns
+        -------
+        Series
+            On the index of the rows.
+        """
+        best = self._measure(self._best, new, loo, "predict()").frame(["best"])["best"]
+        return labelled(best.fillna(-1).to_numpy(int), self.groups, best.index)
+
+    def predict_proba(self, new: Any = None, *, loo: bool = False) -> pd.DataFrame:
+        """Give each row's posterior probability of each group. Arguments are as for `predict`.
+
+        They sum to 1 even for a row that resembles no group; `typicality` shows such rows.
+        """
+        view = partial(Evidence.posterior, priors=self._priors)
+        return self._measure(view, new, loo, "predict_proba()").frame(self.groups)
+
+    def distances(self, new: Any = None, *, loo: bool = False) -> pd.DataFrame:
+        """Give each row's squared Mahalanobis distance from each group's mean.
+
+        Arguments are as for `predict`.
+        """
+        return self._measure(lambda e: e.distances, new, loo, "distances()").frame(self.groups)
+
+    def typicality(self, new: Any = None, *, loo: bool | None = None) -> pd.DataFrame:
+        """Give the probability that a member of each group lies further from it than each row.
+
+        A row whose values are all small belongs to none of the groups.
+
+        Parameters
+        ----------
+        new : table, optional
+            Left out, the rows of the fit.
+        loo : bool, optional
+            The probabilities are exact for a row that took no part in the fit, so the fit's own
+            rows are left out in turn, unless this is False.
+
+        Returns
+        -------
+        DataFrame
+            A column for each group.
+        """
+        view = partial(Evidence.typicality, dimension=self._rule.dimension)
+        left_out = new is None if loo is None else loo
+        return self._measure(view, new, left_out, "typicality()").frame(self.groups)
+
+    def cases(self, new: Any = None, *, loo: bool = False) -> Table:
+        """List each row's prediction with the evidence for it. Arguments are as for `predict`.
+
+        Returns
+        -------
+        DataFrame
+            With columns `predicted`, and that group's `posterior`, `distance` (squared) and
+            `typicality`. For the rows of the fit, `true` comes first.
+        """
+
+        def view(evidence: Evidence) -> Floats:
+            best = self._best(evidence)
+            chosen = evidence.of(best)
+            posterior = evidence.posterior(self._priors).max(axis=1)
+            return np.c_[best, posterior, chosen.distances, chosen.typicality(self._rule.dimension)]
+
+        columns = ["predicted", "posterior", "distance", "typicality"]
+        measured = self._measure(view, new, loo, "cases()")
+        table, notes = measured.frame(columns), self.notes
+        best = table["predicted"].fillna(-1).to_numpy(int)
+        table["predicted"] = labelled(best, self.groups, table.index).array
+        if measured.true is not None:
+            table.insert(0, "true", labelled(measured.true, self.groups, table.index).array)
+        if new is None and not loo:
+            notes.append(
+                "Each row helped to fit the rule, so it looks more typical than a new row would. "
+                "Pass loo=True to judge it by the others."
+            )
+        return Table.of("Classification of each row", table, notes=notes)
+
+    def confusion(self, loo: bool = False, *, new: Any = None) -> Confusion:
+        """Count the rows by true and predicted group.
+
+        Parameters
+        ----------
+        loo : bool
+            Give the jackknifed table, in place of the optimistic resubstitution table.
+        new : table, optional
+            Test rows, with the columns of both sides. Incomplete ones are counted in a note.
+
+        Returns
+        -------
+        DataFrame
+            Rows are true and columns predicted. It also has `percent_correct`,
+            `percent_by_group`, `percent_chance` and `kappa`.
+        """
+        measured, notes = self._measure(self._best, new, loo, "confusion()"), self.notes
+        title = "Jackknifed classification" if loo else "Classification by resubstitution"
+        true, best = measured.true, measured.values[:, 0]
+        if true is None:
+            title, known = "Classification of new rows", true_groups(self._model, new)
+            true = known if (at := measured.selection.positions) is None else known[at]
+            true, best = true[true >= 0], best[true >= 0]
+            if not len(true):
+                raise MultiaovError(
+                    "No new row has both a group and every variable. Fill the gaps."
+                )
+            if lost := len(known) - len(true):
+                notes.append(f"{counted(lost, 'new row')} with a missing value took no part.")
+        return confusion_table(title, true, best, self.groups, notes)
+
+    def cross_validate(
+        self, folds: int | None = None, *, groups: Any = None, rng: Any = None
+    ) -> CrossValidation:
+        """Classify each fold of the rows by the rule fitted to the rest, under the same priors.
+
+        Parameters
+        ----------
+        folds : int, optional
+            Left out, 10, or one for each unit if there are fewer.
+        groups : array_like, optional
+            Each row's unit, such as `data["animal"]`. A unit's rows are held out together.
+        rng : int or Generator, optional
+            Deals the rows or units to the folds, spreading each group evenly.
+
+        Returns
+        -------
+        CrossValidation
+            With `predicted`, `posterior`, `fold` and `confusion()`.
+        """
+        model = self._model
+        learn = partial(refitted, model.pair(None), labels=self.groups, pooled=self._rule.pooled)
+        return cross_validate(model, learn, self._priors, folds, groups, rng, self.notes)
+
+    def summary(self) -> Summary:
+        """Lay out the groups, the functions, and the two confusion tables side by side."""
+        facts = {
+            "Formula": self.formula,
+            "Rows used": f"{self.nobs:,}",
+            "Rows dropped": f"{len(self.dropped):,}"
+            + " (missing values)" * bool(len(self.dropped)),
+        }
+        sections = [("Groups", pd.concat([self.counts, self.priors], axis=1))]
+        if self._rule.pooled:
+            sections.append((functions.TITLE, self.functions))
+        notes, tables, kinds = self.notes, {}, {"fit": "resubstitution", "loo": "jackknifed"}
+        for prefix, kind in kinds.items():
+            try:
+                tables[prefix] = self.confusion(loo=prefix == "loo")
+            except MultiaovError as error:
+                notes.append(f"There is no {kind} table. {error}")
+                break
+        if tables:
+            legend = " and ".join(f"{kinds[prefix]} ({prefix})" for prefix in tables)
+            sections += [
+                (f"Rows predicted into each group, and % correct: {legend}", side_by_side(tables)),
+                ("Accuracy", accuracy({kinds[prefix]: table for prefix, table in tables.items()})),
+            ]
+            notes.append("Resubstitution tests the rule on its own rows, and is optimistic.")
+        kind = "Linear" if self._rule.pooled else "Quadratic"
+        return Summary(f"{kind} discriminant analysis", facts, sections, notes)
+
+    def _best(self, evidence: Evidence) -> Floats:
+        return evidence.scores(self._priors).argmax(axis=1)[:, None]
+
+    def _measure(
+        self, view: Callable[[Evidence], Floats], new: Any, loo: bool, purpose: str
+    ) -> Measured:
+        if not isinstance(loo, bool | np.bool_):
+            raise MultiaovError(
+                f"loo must be True or False, not a {type(loo).__name__}. Pass other rows as new=."
+            )
+        if new is None:
+            return measure_own(self._model, self._rule, view, loo, purpose)
+        if loo:
+            raise MultiaovError("loo=True is for the rows of the fit. Leave out either it or new.")
+        return measure_new(self._model, self._rule, view, new)

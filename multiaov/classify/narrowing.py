@@ -1,0 +1,59 @@
+"""A one-way model cut down to some of its variables, with no second pass over the data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.columns import Column, Numbers, as_numbers
+from multiaov.errors import MultiaovError
+from multiaov.formula.expression import Expression
+from multiaov.formula.syntax import sides
+from multiaov.model.fit import Model
+
+
+@dataclass(eq=False)
+class _SomeColumns(Expression):
+    """A variable of `width` columns, such as `ilr(a, b, c)`, of which only some are kept."""
+
+    kept: tuple[int, ...] = ()
+    width: int = 0
+
+    def evaluate(self, columns: Mapping[str, Column], index: pd.Index) -> Column:
+        whole = as_numbers(super().evaluate(columns, index), self.label, index)
+        if len(whole.columns()) != self.width:
+            raise MultiaovError(f"{self.label!r} must have {self.width} columns, as in the fit.")
+        return Numbers(whole.values[:, self.kept])
+
+
+def narrowed(model: Model, kept: Sequence[int], note: str) -> Model:
+    """Keep the variables at some positions, which rise. New rows then need only their columns."""
+    sample, layout, moments = model.sample, model.layout, model.moments
+    expressions, start = [], 0
+    for expression, width in zip(layout.formula.responses, layout.widths, strict=True):
+        own = tuple(j - start for j in kept if start <= j < start + width)
+        if len(own) == width:
+            expressions.append(expression)
+        elif own:
+            expressions.append(_SomeColumns(**vars(expression), kept=own, width=width))
+        start += width
+    names = tuple(layout.responses[j] for j in kept)
+    text = f"{sides(layout.formula.text)[0].text} ~ {' + '.join(names)}"
+    formula = replace(layout.formula, text=text, responses=tuple(expressions), dotted=())
+    squares = moments.cell_squares
+    sample = replace(
+        sample,
+        layout=replace(layout, formula=formula, responses=names, sum_zero=()),
+        moments=replace(
+            moments,
+            origin=moments.origin[kept],
+            means=moments.means[:, kept],
+            slope_rows=moments.slope_rows[:, kept],
+            remainder=moments.remainder[np.ix_(kept, kept)],
+            cell_squares=None if squares is None else squares[:, kept],
+        ),
+        rows=sample.rows and replace(sample.rows, values=sample.rows.values[:, kept]),
+        notes=(*sample.notes, note),
+    )
+    return Model(sample, model.options)

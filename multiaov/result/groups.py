@@ -1,7 +1,147 @@
 """The members of `ManovaResult` that say which groups differ."""
 
+from typing import Any
+
+from multiaov.posthoc import means, multiple
+from multiaov.posthoc.comparisons import Comparisons
+from multiaov.posthoc.means import TermName
+from multiaov.report.summary import Table
 from multiaov.result.core import Core
 
 
 class Groups(Core):
-    """Methods that say which groups differ."""
+    """Methods that say which groups differ.
+
+    In all of them `term` is a factor or any crossing of the model's factors, such as `"a:b"`.
+    """
+
+    def means(self, term: TermName = None) -> Table:
+        """Estimate marginal means: other factors averaged equally, covariates at their means.
+
+        Returns
+        -------
+        DataFrame
+            A row for each level and a column for each response. A mean that averages over an
+            empty cell is NaN, with a note.
+
+        Examples
+        --------
+        >>> import multiaov as mv
+        >>> fit = mv.manova("stand + yield ~ factor(block) + treatment",
+        ...                 mv.datasets.load("sugar_beet"))
+        >>> fit.means("treatment").loc["PK"].round(2).tolist()
+        [313.67, 6.49]
+        """
+        return means.means(self._model, term)
+
+    def estimates(
+        self, term: TermName = None, *, alpha: float = 0.05, back_transform: bool = False
+    ) -> Table:
+        """Give the marginal means with standard errors and intervals.
+
+        A standard error combines every random term that the mean averages over.
+
+        Parameters
+        ----------
+        term : str, optional
+        alpha : float
+            Each interval has confidence 1 - alpha.
+        back_transform : bool
+            Undo `log`, `log2`, `log10`, `log1p` and `sqrt` on the formula's left side.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by response and levels, with columns `estimate, se, df_error, lower, upper`.
+        """
+        return means.estimates(self._model, term, alpha, back_transform)
+
+    def describe(self, term: TermName = None) -> Table:
+        """Describe the rows observed in each group, with no adjustment.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by response and levels, with columns `n, mean, sd, cv`; `cv` is sd/mean.
+        """
+        return means.describe(self._model, term)
+
+    def posthoc(
+        self,
+        term: TermName = None,
+        response: Any = None,
+        *,
+        method: str = "tukey",
+        alpha: float = 0.05,
+        by: TermName = None,
+        control: Any = None,
+        effective_error: bool = False,
+    ) -> Comparisons:
+        """Compare marginal means two at a time, on one response or combination at a time.
+
+        Parameters
+        ----------
+        term : str, optional
+        response : str, dict or list, optional
+            A response, a canonical axis such as "can1", a dict of weights by response, or a list
+            of those. Left out, every response.
+        method : str
+            "tukey", "duncan", "snk", "lsd", "bonferroni", "holm", "scheffe", "dunnett",
+            "games-howell", "scott-knott" or "roy".
+        alpha : float
+        by : str, optional
+            Compare within each level of these factors. Each level is a family of its own.
+        control : optional
+            The level that Dunnett's method compares the others with.
+        effective_error : bool
+            Give means adjusted for covariates one error variance, Finney's average over pairs.
+
+        Returns
+        -------
+        Comparisons
+            With `table`, `groups` (the compact letters), `critical` and `summary()`.
+
+        Examples
+        --------
+        >>> import multiaov as mv
+        >>> fit = mv.manova("stand + yield ~ factor(block) + treatment",
+        ...                 mv.datasets.load("sugar_beet"))
+        >>> int(fit.posthoc("treatment", "yield").table["reject"].sum())
+        13
+        """
+        return multiple.posthoc(
+            self._model,
+            term,
+            response,
+            method=method,
+            alpha=alpha,
+            by=by,
+            control=control,
+            effective_error=bool(effective_error),
+        )
+
+    def tukey(
+        self,
+        term: TermName = None,
+        response: Any = None,
+        *,
+        alpha: float = 0.05,
+        by: TermName = None,
+        effective_error: bool = False,
+    ) -> Comparisons:
+        """Compare all pairs by the Tukey-Kramer method. See `posthoc`."""
+        return self.posthoc(term, response, alpha=alpha, by=by, effective_error=effective_error)
+
+    def duncan(
+        self,
+        term: TermName = None,
+        response: Any = None,
+        *,
+        alpha: float = 0.05,
+        by: TermName = None,
+        effective_error: bool = False,
+    ) -> Comparisons:
+        """Compare all pairs by Duncan's multiple range test. See `posthoc`."""
+        return self.posthoc(
+            term, response, method="duncan", alpha=alpha, by=by, effective_error=effective_error
+        )

@@ -1,0 +1,1 @@
+"""Which groups differ: marginal means, contrasts and multiple comparisons."""

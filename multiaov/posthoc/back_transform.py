@@ -1,0 +1,73 @@
+"""Means of logarithms and square roots, returned to the scale on which they were measured."""
+
+import ast
+from collections.abc import Callable
+
+import numpy as np
+
+from multiaov.errors import listing
+from multiaov.formula.expression import Expression
+from multiaov.linalg import Floats
+from multiaov.model.layout import Layout
+
+# Each function's inverse, and the slope of that inverse.
+_INVERSES: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]] = {
+    "log": (np.exp, np.exp),
+    "log1p": (np.expm1, np.exp),
+    "log2": (np.exp2, lambda x: np.log(2) * np.exp2(x)),
+    "log10": (lambda x: 10**x, lambda x: np.log(10) * 10**x),
+    "sqrt": (lambda x: np.maximum(x, 0) ** 2, lambda x: 2 * np.maximum(x, 0)),
+}
+
+
+def back_transformed(
+    layout: Layout, columns: dict[str, Floats]
+) -> tuple[dict[str, Floats], list[str]]:
+    """Undo each response's outer function in `estimate, se, lower, upper`. Give notes too."""
+    columns = {name: values.copy() for name, values in columns.items()}
+    undone = []
+    for j, name in enumerate(layout.responses):
+        expression = _source(layout, name)
+        if expression is None or expression.outer_function not in _INVERSES:
+            continue
+        inverse, slope = _INVERSES[expression.outer_function]
+        with np.errstate(over="ignore"):  # An interval on almost no df is rightly infinite.
+            columns["se"][:, j] *= slope(columns["estimate"][:, j])
+            for column in ("estimate", "lower", "upper"):
+                columns[column][:, j] = inverse(columns[column][:, j]) - _added(expression)
+        undone.append(name)
+    notes = []
+    if undone:
+        notes.append(
+            f"{listing(undone)}: back-transformed, with se by the delta method. These estimate "
+            "medians (geometric means, from logarithms), which lie below the arithmetic means."
+        )
+    if left := [name for name in layout.responses if name not in undone]:
+        notes.append(
+            f"{listing(left)}: left on the scale of the fit. Only {', '.join(_INVERSES)}, "
+            "written in the formula, can be undone."
+        )
+    return columns, notes
+
+
+def _source(layout: Layout, name: str) -> Expression | None:
+    """Find the expression behind a response, which may be one column of a matrix."""
+    for expression in layout.formula.responses:
+        if name == expression.label or name.startswith(f"{expression.label}["):
+            return expression
+    return None
+
+
+def _added(expression: Expression) -> float:
+    """Find the constant in the likes of `log(y + 1)`."""
+    node = ast.parse(expression.code or "", mode="eval").body
+    functions = 0
+    while isinstance(node, ast.Call) and len(node.args) == 1:
+        functions += expression.functions.get(ast.unparse(node.func)) != "I"
+        node = node.args[0]
+    if functions == 1 and isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+        is_sum = isinstance(node.op, ast.Add)
+        for side in (node.right, node.left) if is_sum else (node.right,):
+            if isinstance(side, ast.Constant) and isinstance(side.value, int | float):
+                return side.value if is_sum else -side.value
+    return 0

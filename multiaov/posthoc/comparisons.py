@@ -82,7 +82,7 @@ class Comparisons(Result):
 
     @property
     def table(self) -> Table:
-        """Each pair's `difference` (`group1` less `group2`), interval, `p_adjusted` and `reject`."""
+        """Each `difference` (`group1` less `group2`), its interval, `p_adjusted` and `reject`."""
         return self._copy("table", "Differences")
 
     @property

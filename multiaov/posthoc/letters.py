@@ -44,7 +44,7 @@ def _cover(alike: Mask) -> Iterator[list[int]]:
     """Yield largest sets of groups that are all alike, until every such pair is in one.
 
     With equal precision these are the runs that textbooks underline. Otherwise the fewest sets
-    are hard to find (Gramm et al. 2007), and a greedy choice comes close. Sets are bits of integers.
+    are hard to find (Gramm et al. 2007), and a greedy choice comes close. A set is an int's bits.
     """
     rows = np.packbits(alike & ~np.eye(len(alike), dtype=bool), axis=1, bitorder="little")
     partners = [int.from_bytes(row.tobytes(), "little") for row in rows]

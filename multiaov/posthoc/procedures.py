@@ -10,12 +10,14 @@ from scipy import special
 
 from multiaov.distributions.approximations import f_tail
 from multiaov.distributions.dunnett import dunnett_quantile, dunnett_tail
+from multiaov.distributions.exact import MAX_ROOTS, roy_quantile, roy_tail
 from multiaov.distributions.studentized_range import (
     duncan_quantile,
     range_log_odds,
     range_quantile,
     range_tail,
 )
+from multiaov.errors import MultiaovError
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats, Ints, Mask
 from multiaov.posthoc.means import t_quantile
@@ -191,16 +193,18 @@ def _dunnett(d: Differences, alpha: float) -> Decisions:
 
 def _roy(d: Differences, alpha: float) -> Decisions:
     """Roy and Bose (1953): no contrast of any combination has t²/v above the largest root."""
-    from multiaov.distributions.exact import roy_quantile, roy_tail
-
-    if min(d.dimension, d.k - 1) == 1 and d.dimension == 1:
+    if d.dimension == 1:
         return _scheffe(d, alpha)
     v = float(d.df[d.testable].min())
     shape = d.dimension, d.k - 1, v
-    p = np.full(len(d.t), np.nan)
-    p[d.testable] = [roy_tail(root, *shape) for root in d.t[d.testable] ** 2 / v]
     value = np.sqrt(v * roy_quantile(alpha, *shape))
-    return _single_step(d, p, lambda df: np.full(len(df), value))
+    if np.isnan(value):
+        raise MultiaovError(
+            f"Roy's intervals cannot be computed for {d.dimension} responses and {d.k:,} groups on "
+            f"{v:.4g} error df. They need as many error df as responses, and at most "
+            f"{MAX_ROOTS['roy']} roots. Fit fewer responses, or use method='scheffe' on each."
+        )
+    return _single_step(d, roy_tail(d.t**2 / v, *shape), lambda df: np.full(len(df), value))
 
 
 def _snk(d: Differences, alpha: float) -> Decisions:

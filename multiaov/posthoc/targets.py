@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from multiaov.canonical.axes import axis_names, canonical_vectors
 from multiaov.errors import MultiaovError, unknown
 from multiaov.linalg import Floats
 from multiaov.model.fit import Model
@@ -76,12 +77,10 @@ def _target(model: Model, term: TermName, response: Any) -> Target:
 
 
 def _axis(model: Model, term: TermName, name: str) -> Target:
-    from multiaov.canonical.axes import canonical_vectors
-
     vectors = canonical_vectors(
         model.pair(":".join(term) if isinstance(term, list | tuple) else term)
     )
-    axes = [f"can{number + 1}" for number in range(vectors.shape[1])]
+    axes = axis_names(vectors.shape[1])
     if name not in axes:
         raise unknown("canonical axis", name, axes)
     weights, moments = vectors[:, axes.index(name)], model.moments

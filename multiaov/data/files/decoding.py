@@ -108,10 +108,11 @@ def _code_page(content: bytes, findings: Findings) -> str:
     sure = page == "cp1252" and scores[page] == len(words)
     if scores[page] <= len(words) / 2:
         page = _east_asian_page(sample) or page
+    line = next(iter(lines))
+    example = re.findall(r"\w*[^\0-\x7f]\w*", lines[line].decode(page, "replace"))[0]
     (findings.notes if sure else findings.doubts).append(
-        f"The file does not state its encoding. Read as {page}, line {next(iter(lines))} holds "
-        f"{words[0].decode(page, 'replace')!r}. If that is misspelled, name the right one with "
-        "encoding=."
+        f"The file does not state its encoding. Read as {page}, line {line} holds "
+        f"{example!r}. If that is misspelled, name the right one with encoding=."
     )
     return page
 

@@ -1,0 +1,120 @@
+"""From the command's arguments to a fit, and to one summary of all that was asked."""
+
+import difflib
+import os
+import secrets
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from multiaov import datasets
+from multiaov.cli.arguments import EVERY_TERM
+from multiaov.data import files
+from multiaov.data.files.options import Options as ReaderOptions
+from multiaov.errors import MultiaovError
+from multiaov.formula.formula import read_formula
+from multiaov.model.fit import Model
+from multiaov.model.options import Options
+from multiaov.model.sampling import sample_from
+from multiaov.report.summary import Summary
+from multiaov.result import ManovaResult
+from multiaov.result.core import model_of
+
+
+def fit_model(arguments: Namespace, notes: list[str]) -> ManovaResult:
+    """Fit as `manova` does, but with no caller's variables for the formula to find."""
+    if "~" not in arguments.formula:
+        raise MultiaovError(
+            f"{arguments.formula!r} is not a formula. Give the formula first, in quotes, and "
+            'then the data: multiaov "cu + pb ~ site" sediments'
+        )
+    options = Options.checked(arguments.ss_type, arguments.random, dict(arguments.error or ()))
+    read = partial(read_formula, arguments.formula, scope={})
+    selecting = _given(arguments, "subset", "weights", "missing")
+    return ManovaResult(Model(sample_from(read, _data(arguments, notes), {}, **selecting), options))
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _data(arguments: Namespace, notes: list[str]) -> Any:
+    name = arguments.data
+    reading = _given(arguments, *(option.name for option in fields(ReaderOptions)))
+    if name in datasets.names() and not os.path.isfile(name):
+        if reading:
+            raise MultiaovError(f"{next(iter(reading))}= is for files, not for a bundled data set.")
+        notes.append(f"The bundled data set {name!r}: {datasets.describe(name)}")
+        return datasets.load(name)
+    if not os.path.exists(name) and (near := _bundled_like(name)):
+        raise MultiaovError(f"There is no file {name!r}. For the bundled data set, write {near}.")
+    return files.open_table(name, notes, **reading)
+
+
+def _bundled_like(path: str) -> str | None:
+    stem = Path(path).stem.lower()
+    return next(iter(difflib.get_close_matches(stem, datasets.names(), 1, 0.85)), None)
+
+
+def summarise(fit: ManovaResult, arguments: Namespace) -> Summary:
+    """Join the fit's summary and those of the follow-ups, so that any format is one document."""
+    whole = fit.summary()
+    facts, sections, notes = dict(whole.facts), list(whole.sections), list(whole.notes)
+    for term, part in _follow_ups(fit, arguments, facts):
+        title = part.title if term in part.title else f"{part.title}: {term}"
+        sections += [
+            (f"{title}. {name}" if name else title, table) for name, table in part.sections
+        ]
+        notes += part.notes
+    return Summary(whole.title, facts, sections, notes)
+
+
+def _follow_ups(
+    fit: ManovaResult, arguments: Namespace, facts: dict[str, str]
+) -> Iterator[tuple[str, Summary]]:
+    if arguments.stepdown:
+        order = "F" if arguments.order == ["F"] else arguments.order
+        yield from _each(arguments.stepdown, fit.terms, partial(fit.stepdown, order=order))
+    if arguments.posthoc:
+        yield from _comparisons(fit, arguments)
+    if arguments.permutations:
+        # An unseeded run states the seed that it drew, so that it too can be repeated.
+        seed = secrets.randbelow(10**6) if arguments.seed is None else arguments.seed
+        facts["Seed"] = str(seed)
+        choices = _given(arguments, "statistic", "strata")
+        tests = fit.permutation_test(n_resamples=arguments.permutations, rng=seed, **choices)
+        yield "", tests.summary()
+
+
+def _comparisons(fit: ManovaResult, arguments: Namespace) -> Iterator[tuple[str, Summary]]:
+    model = model_of(fit, "--posthoc")
+    choices = _given(arguments, "response", "method", "control", "by", "alpha")
+    by = {name for factor in arguments.by or () for name in model.factors(factor, "--by")}
+    fixed = [
+        name
+        for name, line in model.lines.items()
+        if line.term.variables and not line.term.covariates
+        if line.term not in model.variation.random and not by & line.term.members
+    ]
+    if not fixed and EVERY_TERM in arguments.posthoc:
+        raise MultiaovError("The model has no fixed factor whose levels --posthoc could compare.")
+    yield from _each(arguments.posthoc, fixed, partial(fit.posthoc, **choices))
+
+
+def _each(
+    asked: list[str], every: list[str], analyse: Callable[[str], Any]
+) -> Iterator[tuple[str, Summary]]:
+    """Analyse the terms asked for. One that was not named may fail with a note, unless all do."""
+    terms = dict.fromkeys([*every * (EVERY_TERM in asked), *filter(None, asked)])
+    failures = 0
+    for term in terms:
+        try:
+            yield term, analyse(term).summary()
+        except MultiaovError as error:
+            failures += 1
+            if term in asked or failures == len(terms):
+                raise
+            yield term, Summary("", notes=[f"{term!r} is not followed up. {error}"])

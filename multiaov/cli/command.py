@@ -1,0 +1,89 @@
+"""One run of the command: check the destinations, analyse, and only then write."""
+
+import os
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from multiaov.cli.analysis import fit_model, summarise
+from multiaov.cli.arguments import FORMATS, parse
+from multiaov.cli.terminal import complain, in_command_words, show
+from multiaov.errors import MultiaovError, MultiaovWarning
+from multiaov.report.output import writable, write_whole
+from multiaov.report.summary import Summary
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and give its exit status.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments. Left out, those of the process.
+
+    Returns
+    -------
+    int
+        0 for success, 1 for an analysis that could not be done, 2 for wrong usage, and 130 if
+        interrupted.
+    """
+    try:
+        _run(parse(argv))
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except MultiaovError as error:
+        complain("error", error)
+        return 1
+    except MemoryError:
+        complain("error", "There is not enough memory. From Python, fit the data in chunks.")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _run(arguments: Namespace) -> None:
+    _check_destinations(arguments)
+    form = arguments.format or _format_of(arguments.output)
+    notes: list[str] = []
+
+    def pass_on(message: Warning | str, category: type[Warning], *place: object) -> None:
+        # A warning also stays with the result, which may be read far from this terminal.
+        if issubclass(category, MultiaovWarning | RuntimeWarning) and str(message) not in notes:
+            notes.append(str(message))
+            complain("warning", message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = pass_on  # type: ignore[assignment]
+        fit = fit_model(arguments, notes)
+        found = summarise(fit, arguments)
+        if arguments.report is not None:
+            fit.report(arguments.report)
+    worded = map(in_command_words, (*found.notes, *notes))
+    summary = Summary(found.title, dict(found.facts), found.sections, worded)
+    text = getattr(summary, f"as_{form}")().rstrip("\n") + "\n"
+    if arguments.output in (None, "-"):
+        show(text, form)
+    else:
+        write_whole(arguments.output, text)
+
+
+def _format_of(path: str | None) -> str:
+    ending = Path(path or "").suffix.lower()
+    if ending in (".xlsx", ".xls", ".docx", ".pdf"):
+        raise MultiaovError(f"A {ending} file cannot be written. Choose .csv, .html or .tex.")
+    return next((form for form, endings in FORMATS.items() if ending in endings), "text")
+
+
+def _check_destinations(arguments: Namespace) -> None:
+    taken = {}
+    if os.path.isfile(data := os.path.expanduser(arguments.data)):
+        taken[os.path.realpath(data)] = "the data"
+    for option, path in (("--output", arguments.output), ("--report", arguments.report)):
+        if path is not None and (option, path) != ("--output", "-"):
+            place = os.path.realpath(writable(path))
+            if place in taken:
+                raise MultiaovError(f"{option} would overwrite {taken[place]}. Name another file.")
+            taken[place] = f"the file of {option}"

@@ -1,0 +1,58 @@
+"""Speaking to a terminal or a pipe, whatever its encoding, and in the command's own words."""
+
+import codecs
+import json
+import os
+import re
+import sys
+from dataclasses import fields
+
+from multiaov.data.files.options import Options
+from multiaov.errors import MultiaovError
+
+_KEYWORDS = [
+    *(option.name for option in fields(Options)),
+    *("ss_type", "random", "error", "weights", "subset", "missing", "order", "method"),
+    *("control", "by", "strata"),
+]
+_KEYWORD = re.compile(
+    rf"(?<= )({'|'.join(_KEYWORDS)})=(?:\[('.*?'|[\d, .]*)\]|True|('[^']*'|\d+)|(?=[ .,;:]|$))"
+)
+
+
+def in_command_words(message: str) -> str:
+    """Rewrite a remedy such as `skip_lines=[2, 3]` as the option `--skip-lines 2,3`."""
+
+    def option(found: re.Match[str]) -> str:
+        value = found[2] or found[3] or ""
+        value = value if value.startswith("'") else value.replace(" ", "")
+        return f"--{found[1].replace('_', '-')} {value}".rstrip()
+
+    # Later lines show the user's own formula, with a mark beneath it.
+    first, newline, rest = message.partition("\n")
+    return _KEYWORD.sub(option, f" {first}")[1:] + newline + rest
+
+
+def complain(kind: str, message: object) -> None:
+    print(f"multiaov: {kind}: {in_command_words(str(message))}", file=sys.stderr)
+
+
+def show(text: str, form: str) -> None:
+    """Print a result. What the terminal cannot show is escaped, and what is piped stays UTF-8."""
+    stream = sys.stdout
+    if stream is None:
+        return
+    encoding = codecs.lookup(stream.encoding or "utf-8").name
+    try:
+        if encoding == "utf-8" or form == "text" or (stream.isatty() and form != "json"):
+            stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        elif form == "json":
+            stream.write(json.dumps(json.loads(text), indent=1) + "\n")
+        else:
+            stream.buffer.write(text.encode("utf-8", "backslashreplace"))
+        stream.flush()
+    except OSError as error:
+        # Python flushes again as it exits, and would complain a second time.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise MultiaovError(f"Cannot write the result: {error.strerror}.") from None

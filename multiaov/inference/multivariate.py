@@ -1,13 +1,15 @@
 """The four multivariate tests of one hypothesis, or of each term of a model."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from multiaov.distributions import approximations
+from multiaov.distributions import exact as exact_laws
 from multiaov.distributions.approximations import STATISTICS
 from multiaov.errors import MultiaovError, require_choice
+from multiaov.limits import P_EXACT_BOUND
 from multiaov.linalg import Floats
 from multiaov.model.pair import MatrixPair
 from multiaov.report.summary import Table, crossed_index
@@ -63,8 +65,6 @@ def tests_table(
 ) -> Table:
     """Give a row for each pair and statistic; NaN for an untestable pair, unless all are."""
     require_choice("hotelling", hotelling, _HOTELLING)
-    if exact:
-        raise MultiaovError("Exact p-values are not available. Use the F approximations.")
     obstacles = [pair.obstacle for pair in pairs if pair.obstacle is not None]
     if len(obstacles) == len(pairs):
         raise MultiaovError(" ".join(dict.fromkeys(obstacles)))
@@ -77,13 +77,71 @@ def tests_table(
                 f"With so few error df the F approximation to {name!r} is undefined for "
                 f"{_names(pairs, undefined)}, so its F and p-value are NaN."
             )
-    bounded = [pair.obstacle is None and len(pair.eigenvalues) > 1 for pair in pairs]
+    bounded = [count_roots(pair) > 1 for pair in pairs]
     if "roy" in statistics and any(bounded):
         remarks.append(
             f"Roy's F is an upper bound for {_names(pairs, bounded)}, so its p_value is a lower "
-            "bound and often far too small."
+            "bound and often far too small. "
+            + ("Use p_exact." if exact else "Use p_exact, from tests(exact=True).")
         )
-    return Table.of(TITLE, values.reshape(-1, len(COLUMNS)), index, COLUMNS, remarks)
+    columns = list(COLUMNS)
+    if exact:
+        usual = values[:, :, COLUMNS.index("p_value")]
+        p_exact = np.array(
+            [_exact_row(pair, statistics, row) for pair, row in zip(pairs, usual, strict=True)]
+        )
+        values, columns = np.dstack([values, p_exact]), [*columns, "p_exact"]
+        remarks += _exact_notes(pairs, statistics, p_exact)
+    return Table.of(TITLE, values.reshape(-1, len(columns)), index, columns, remarks)
+
+
+def count_roots(pair: MatrixPair) -> int:
+    """Count a pair's roots; none if it cannot be tested. With one, every F is exact."""
+    return 0 if pair.obstacle is not None else int(min(pair.dimension, pair.df))
+
+
+def _exact_row(pair: MatrixPair, statistics: Sequence[str], usual: Floats) -> list[float]:
+    s, shape = count_roots(pair), (pair.dimension, pair.df, pair.df_error)
+    return [
+        p_value
+        if s <= (2 if name == "wilks" else 1)
+        else exact_laws.exact_tail(name, pair.eigenvalues, *shape)
+        for name, p_value in zip(statistics, usual, strict=True)
+    ]
+
+
+def _exact_notes(
+    pairs: Sequence[MatrixPair], statistics: Sequence[str], p_exact: Floats
+) -> Iterator[str]:
+    testable = np.array([pair.obstacle is None for pair in pairs])
+    bounds, missing = p_exact == P_EXACT_BOUND, np.isnan(p_exact) & testable[:, None]
+    if bounds.any():
+        yield (
+            f"A p_exact of {P_EXACT_BOUND:.0e} is an upper bound: the true value is "
+            f"smaller, but too far in the tail to resolve ({_where(pairs, statistics, bounds)})."
+        )
+    if missing.any():
+        most = ", ".join(f"{exact_laws.MAX_ROOTS[name]} for {name}" for name in statistics)
+        yield (
+            f"p_exact is NaN where the exact law is out of range "
+            f"({_where(pairs, statistics, missing)}). It needs at least as many error df as "
+            f"responses, at most {exact_laws.MAX_DF:,.0f} hypothesis df, and no more roots than "
+            f"{most}."
+        )
+    if any(synthesised := testable & [len(pair.error) > 1 for pair in pairs]):
+        yield (
+            f"For {_names(pairs, synthesised)}, p_exact takes the synthesised error and its df at "
+            "face value, so it is approximate too."
+        )
+
+
+def _where(pairs: Sequence[MatrixPair], statistics: Sequence[str], marked: np.ndarray) -> str:
+    """Name the marked entries, grouping the statistics that are marked for the same pairs."""
+    groups: dict[str, list[str]] = {}
+    for name, column in zip(statistics, marked.T, strict=True):
+        if column.any():
+            groups.setdefault(_names(pairs, column), []).append(name)
+    return "; ".join(f"{', '.join(names)} for {terms}" for terms, names in groups.items())
 
 
 def _chosen(statistic: str | None) -> Sequence[str]:

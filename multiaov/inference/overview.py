@@ -12,6 +12,11 @@ from multiaov.model.pair import RESIDUAL, MatrixPair
 from multiaov.report.cells import format_df
 from multiaov.report.summary import Summary, Table
 
+# Exact p-values cost about the same for each root, and no less for under `_FEW_ROOTS` in a term.
+# A count, unlike a clock, gives the same summary on every machine.
+EXACT_ROOTS = 100
+_FEW_ROOTS = 5
+
 
 def fit_summary(model: Model) -> Summary:
     sample = model.sample
@@ -29,7 +34,8 @@ def fit_summary(model: Model) -> Summary:
     return _summary(
         facts,
         sections,
-        lambda: multivariate.tests_by_term(model.pairs),
+        lambda exact: multivariate.tests_by_term(model.pairs, exact=exact),
+        model.pairs.values(),
         univariate.univariate_by_term(model.pairs),
         model.notes,
     )
@@ -45,7 +51,14 @@ def hypothesis_summary(
         "Error df": format_df(pair.df_error),
     }
     table = univariate.univariate_of(pair)
-    return _summary(facts, sections, lambda: multivariate.tests_of(pair), table, pair.notes)
+    return _summary(
+        facts,
+        sections,
+        lambda exact: multivariate.tests_of(pair, exact=exact),
+        [pair],
+        table,
+        pair.notes,
+    )
 
 
 def fit_notes(model: Model) -> tuple[str, ...]:
@@ -103,20 +116,28 @@ def expected_mean_squares(model: Model) -> Table:
 def _summary(
     facts: Mapping[str, object],
     sections: Iterable[tuple[str, pd.DataFrame]],
-    tests: Callable[[], Table],
+    tests: Callable[[bool], Table],
+    pairs: Iterable[MatrixPair],
     each_response: Table,
     notes: Iterable[str],
 ) -> Summary:
     sections, notes = list(sections), list(notes)
     single = each_response.index.get_level_values("response").nunique() == 1
     if not single:
+        inexact = [s for s in map(multivariate.count_roots, pairs) if s > 1]
+        affordable = sum(max(s, _FEW_ROOTS) for s in inexact) <= EXACT_ROOTS
         try:
-            table = tests()
+            table = tests(bool(inexact) and affordable)
         except MultiaovError as error:
             notes.append(f"There are no multivariate tests. {error}")
         else:
             sections.append((multivariate.TITLE, table))
             notes += table.notes
+            if not affordable:
+                notes.append(
+                    "With so many terms or roots, the summary leaves out exact p-values to stay "
+                    "quick. tests(exact=True) gives them."
+                )
     sections.append((univariate.TITLE, each_response))
     title = "Analysis of variance" if single else "Multivariate analysis of variance"
     return Summary(title, facts, sections, [*notes, *each_response.notes])

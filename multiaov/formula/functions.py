@@ -73,6 +73,9 @@ RESERVED: dict[str, Any] = {
 # Found after them, so that a caller's `logit` or `center` is never shadowed.
 CONVENIENT: dict[str, Any] = {
     "pd": pd,
+    "%in%": lambda values, members: pd.Series(values).isin(
+        [members] if np.isscalar(members) else members
+    ),
     "as.factor": factors.factor,
     "as.numeric": _as_numeric,
     "ordered": factors.ordered,

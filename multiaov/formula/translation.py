@@ -10,6 +10,7 @@ import keyword
 import re
 from collections import ChainMap
 from collections.abc import Mapping
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,11 @@ _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _PIECE = re.compile(
     rf"Q\s*\(\s*(?P<q>{QUOTED})\s*\)|(?P<quoted>{QUOTED})|(?P<number>\.?\d[\w.]*)"
     rf"|(?P<name>{_NAME})(?P<key>\[\s*(?:{QUOTED})\s*\])?(?=\s*(?P<next>==|.?))"
-    r"|(?P<operator>\^|%%|%/%|%in%|!(?!=)|\n)"
+    r"|(?P<operator>\^|%%|%/%|%in%|!(?!=)|&&?|\|\|?|\n)"
 )
-_R_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "!": "~", "\n": " "}
+# Python's words for logic bind as loosely as R's signs do; `_Elementwise` then vectorises them.
+_R_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "%in%": " in ", "!": " not ", "\n": " "}
+_R_OPERATORS |= {"&": " and ", "&&": " and ", "|": " or ", "||": " or "}
 _SYNTAX = {"and", "or", "not", "in", "is", "if", "else", "for", "lambda", "True", "False", "None"}
 _ABSENT = object()
 
@@ -78,7 +81,7 @@ class _Translator:
             return Expression.of_column(self.columns[tree.body.id], label or plain)
         return Expression(
             label=label or text,
-            code=ast.unparse(tree),
+            code=ast.unparse(_Elementwise(self.functions).visit(tree)),
             columns=self.columns,
             functions=self.functions,
             captured=self.captured,
@@ -88,8 +91,6 @@ class _Translator:
 
     def _replace(self, piece: re.Match[str]) -> str:
         place = self.span.part(self.span.start + piece.start(), self.span.start + piece.end())
-        if piece["operator"] == "%in%":
-            raise place.error("Inside a function, write x.isin([...]) in place of %in%.")
         if piece["operator"]:
             return _R_OPERATORS[piece["operator"]]
         before = self.span.text[: piece.start()].rstrip()
@@ -181,6 +182,35 @@ class _Translator:
     def _offer(self, name: str) -> str:
         names = self.source.names
         return f"{suggestion(name, names)} Its columns are {listing(names, 12) or 'none'}."
+
+
+class _Elementwise(ast.NodeTransformer):
+    """Make `and`, `or`, `not` and `in` act on each row, adding numpy to `functions` if needed."""
+
+    def __init__(self, functions: dict[str, str]) -> None:
+        self.functions = functions
+
+    def _call(self, name: str, *arguments: ast.expr) -> ast.expr:
+        self.functions["_np"] = "np"
+        return ast.Call(ast.Attribute(ast.Name("_np"), name), list(arguments), [])
+
+    def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
+            return node  # These see one value at a time.
+        self.generic_visit(node)
+        if isinstance(node, ast.BoolOp):
+            name = "logical_and" if isinstance(node.op, ast.And) else "logical_or"
+            return reduce(partial(self._call, name), node.values)
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+            return self._call("logical_not", node.operand)
+        if isinstance(node, ast.Compare) and [type(op) for op in node.ops] in (
+            [ast.In],
+            [ast.NotIn],
+        ):
+            self.functions["_in"] = "%in%"
+            found = ast.Call(ast.Name("_in"), [node.left, node.comparators[0]], [])
+            return found if isinstance(node.ops[0], ast.In) else self._call("logical_not", found)
+        return node
 
 
 def _is_ufunc(name: str) -> bool:

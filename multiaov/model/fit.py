@@ -84,7 +84,7 @@ class Model:
 
         tested = written or [INTERCEPT]
         sums = Sums(self.design, self.terms, self.strata or random, self.strata)
-        self.whole, self.residual = sums.whole, sums.residual()
+        self.whole, self.residual = sums.whole, sums.residual
         if not sums.random and self.residual.df <= 0:
             raise self._no_error_df()
         if self.strata:

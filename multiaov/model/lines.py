@@ -51,7 +51,7 @@ def ordinary_lines(
 ) -> tuple[dict[str, Line], Variation]:
     """Test terms against errors that follow from the `declared` random terms, unless `by_hand`."""
     effects = {term: sums.effect(term, ss_type) for term in tested}
-    named = {term.name: effects[term] for term in sums.random} | {RESIDUAL: sums.residual()}
+    named = {term.name: effects[term] for term in sums.random} | {RESIDUAL: sums.residual}
     sources = {name: source for name, source in named.items() if source.df > 0}
     variation = Variation(tuple(sums.random), sources, sums.design.noise)
     lines = {}

@@ -79,7 +79,7 @@ def deviations(
     values: Floats, cell: Ints, weights: Floats | None, means: Floats, at_least: int = 0
 ) -> Iterator[tuple[Floats, Ints]]:
     """Yield blocks of rows, centred in their cells and weighted, with those cells."""
-    step = max(_BLOCK_ENTRIES // values.shape[1], 8 * values.shape[1], at_least)
+    step = max(_BLOCK_ENTRIES // values.shape[1], 1024, at_least)
     for start in range(0, len(cell), step):
         rows = slice(start, start + step)
         # Subtract before squaring: Y'Y minus the means' share cancels when groups lie far apart.

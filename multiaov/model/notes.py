@@ -35,7 +35,7 @@ def design_notes(
             nominal = sums.nominal_df(line.term)
             if df < nominal:
                 yield f"{name!r} is partly aliased with other terms, and has {df} of {nominal} df."
-    residual = sums.residual().ssp
+    residual = sums.residual.ssp
     if (
         not sums.design.layout.sum_zero
         and 1e-9 < residual.sum() / max(np.trace(residual), 1e-300) < 1e-4

@@ -50,9 +50,7 @@ def stratify(within: Sums, tested: Sequence[Term], ss_type: int) -> Iterator[Str
                 effects[term] = space.between(smaller, larger)
         yield Stratum(error.name, effects, space.between(space.basis(within.terms), None))
     found = {term: within.effect(term, ss_type) for term in tested}
-    yield Stratum(
-        WITHIN, {t: effect for t, effect in found.items() if effect.df}, within.residual()
-    )
+    yield Stratum(WITHIN, {t: effect for t, effect in found.items() if effect.df}, within.residual)
 
 
 class _Space:

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ class Sums:
         key = maximal([*terms, *self.beneath])
         return self._ranks[key] if key in self._ranks else self.projection(terms).rank
 
+    @cached_property
     def residual(self) -> Effect:
         moments, left = self.design.moments, self.whole.responses[2]
         df = moments.df_within + len(moments.cells) - self.whole.rank

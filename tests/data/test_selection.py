@@ -16,7 +16,18 @@ def test_every_form_of_subset_equals_a_fit_of_those_rows(data):
     keep = (data["z"] > 3) & (data["a"] != "a3")
     data.loc[~keep, "y2"] = -1  # Rows that are left out may hold anything.
     expected = mv.manova(FORMULA, data[keep])
-    for subset in (keep, keep[::-1], list(keep), data.index[keep], "(z > 3) & (a != 'a3')", "keep"):
+    for subset in (
+        keep,
+        keep[::-1],
+        list(keep),
+        data.index[keep],
+        "(z > 3) & (a != 'a3')",
+        "z > 3 & !a == 'a3'",
+        "z > 3 and a in {'a1', 'a2'}",
+        "!(z <= 3 | a %in% 'a3')",
+        "z > 3 & a %in% c('a1', 'a2')",
+        "keep",
+    ):
         fit = mv.manova(FORMULA, data, subset=subset)
         assert_same_tests(fit, expected)
         assert fit.fitted.index.equals(data.index[keep])

@@ -41,7 +41,7 @@ def test_merged_parts_fit_as_the_whole_does(right):
 
 @pytest.mark.parametrize("right", ["a * b", "a + x * z", "a * x"])
 def test_the_size_of_the_blocks_of_rows_changes_nothing(right, monkeypatch):
-    data = dense.messy_data(0, n=400)
+    data = dense.messy_data(0, n=2500)
     whole = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")
     monkeypatch.setattr(moments, "_BLOCK_ENTRIES", 1)
     blocked = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")

@@ -1,7 +1,60 @@
 """The members of `ManovaResult` that test by permutation."""
 
+from typing import Any
+
+from multiaov.report.summary import Table
+from multiaov.resampling.permutation import permutation_test
 from multiaov.result.core import Core
 
 
 class Resampling(Core):
     """Methods that test by permutation."""
+
+    def permutation_test(
+        self,
+        term: str | None = None,
+        *,
+        statistic: str = "pillai",
+        n_resamples: int = 9999,
+        strata: Any = None,
+        rng: Any = None,
+    ) -> Table:
+        """Test terms without assuming normality, by permuting residuals (Freedman and Lane).
+
+        Rows are exchanged for a term that is tested against the residual, and whole units for
+        one that is tested against a random term or a stratum of `Error()`.
+
+        Parameters
+        ----------
+        term : str, optional
+            Left out, every term.
+        statistic : {"pillai", "wilks", "hotelling", "roy", "sum-log-f", "euclidean"}
+            The last two are the sum of the logarithms of the univariate F ratios, and the
+            pseudo-F (tr H/df)/(tr E/df_error). They work with more responses than rows.
+        n_resamples : int
+            How many random arrangements to try. If there are no more distinct ones than this,
+            each is tried once and the p-value has no sampling error.
+        strata : str or array_like, optional
+            Exchange only within these groups: a factor of the model, or one value per row.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same p-values.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term, with columns `value, p_value, n_resamples`. A term that cannot be
+            tested has NaN and a note.
+
+        Raises
+        ------
+        MultiaovError
+            If no term can be tested, or the fit keeps no rows.
+
+        Examples
+        --------
+        >>> import multiaov as mv
+        >>> fit = mv.manova("log10(cu) + log10(pb) ~ site", mv.datasets.load("sediments"))
+        >>> int(fit.permutation_test().loc["site", "n_resamples"])  # All the distinct ones.
+        5775
+        """
+        return permutation_test(self._model, term, statistic, n_resamples, strata, rng)

@@ -1,0 +1,170 @@
+"""The ways to deal objects out to the places of a design: all of them, or a random sample.
+
+An arrangement is a row of integers that gives the object in each place.
+"""
+
+import numbers
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, groupby, islice
+from math import comb, factorial, log, prod
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from multiaov.errors import MultiaovError
+from multiaov.linalg import Ints
+
+MOST_RESAMPLES = 100_000_000
+
+Objects = tuple[int, ...]
+# Some groups of places, as their size and their number, among which order does not matter.
+Family = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How many arrangements to try, and the seed from which every term draws its own."""
+
+    n_resamples: int
+    seed: int
+
+    @classmethod
+    def checked(cls, n_resamples: Any, rng: Any) -> "Budget":
+        is_number = isinstance(n_resamples, numbers.Real) and not isinstance(n_resamples, bool)
+        if not is_number or not 1 <= n_resamples <= MOST_RESAMPLES or n_resamples % 1:
+            raise MultiaovError(
+                f"n_resamples must be a whole number from 1 to {MOST_RESAMPLES:,}, such as 9999, "
+                f"not {n_resamples!r}."
+            )
+        try:
+            generator = np.random.default_rng(rng)
+        except (TypeError, ValueError):
+            raise MultiaovError(
+                f"rng must be a seed, such as 1, or a numpy Generator, not {rng!r}."
+            ) from None
+        return cls(int(n_resamples), int(generator.integers(2**63)))
+
+
+class Arrangements:
+    """The arrangements to try, with each object kept in its block.
+
+    Parameters
+    ----------
+    blocks : ndarray of shape (m,)
+    kinds : ndarray of shape (m,)
+        Places of one kind have the same row of the design, so swapping them changes nothing.
+    one_way : bool
+        Whether swapping two whole kinds of the same size changes nothing either.
+
+    Attributes
+    ----------
+    exact : bool
+        Whether every distinct arrangement is tried, once.
+    count : int
+    """
+
+    def __init__(self, blocks: Ints, kinds: Ints, budget: Budget, *, one_way: bool = False) -> None:
+        self._blocks, self._seed = blocks, budget.seed
+        self._deals: list[tuple[Objects, list[Family]]] = []
+        self.exact, self.count = False, budget.n_resamples
+        _, kind, sizes = np.unique(
+            blocks * (kinds.max() + 1) + kinds, return_inverse=True, return_counts=True
+        )
+        log_count = special.gammaln(np.bincount(blocks) + 1).sum()
+        log_count -= special.gammaln(sizes + 1).sum()
+        unlabelled = one_way and not blocks.any() and log_count > log(budget.n_resamples + 0.5)
+        if unlabelled:
+            log_count -= special.gammaln(np.bincount(sizes) + 1).sum()
+        if log_count > log(budget.n_resamples) + 1:
+            return
+        places = np.lexsort((kind, sizes[kind], blocks))
+        for block in np.split(places, np.flatnonzero(np.diff(blocks[places])) + 1):
+            own = [int(sizes[each]) for each, _ in groupby(kind[block].tolist())]
+            if len(own) > 1:
+                families = list(Counter(own).items()) if unlabelled else [(n, 1) for n in own]
+                self._deals.append((tuple(block.tolist()), families))
+        count = prod(_count(len(pool), families) for pool, families in self._deals)
+        if count <= budget.n_resamples:
+            self.exact, self.count = True, count
+
+    def batches(self, size: int) -> Iterator[Ints]:
+        """Yield up to `size` arrangements at a time. They do not depend on `size`."""
+        return self._enumerated(size) if self.exact else self._sampled(size)
+
+    def p_value(self, as_extreme: int) -> float:
+        """Count the observed arrangement among a sample, as Phipson and Smyth (2010) require."""
+        return as_extreme / self.count if self.exact else (as_extreme + 1) / (self.count + 1)
+
+    def _unmoved(self, count: int) -> Ints:
+        return np.tile(np.arange(len(self._blocks)), (count, 1))
+
+    def _enumerated(self, size: int) -> Iterator[Ints]:
+        places = [place for pool, _ in self._deals for place in pool]
+        every = _across_blocks(self._deals)
+        while batch := list(islice(every, size)):
+            orders = self._unmoved(len(batch))
+            orders[:, places] = batch
+            yield orders
+
+    def _sampled(self, size: int) -> Iterator[Ints]:
+        # Blocks of one size are shuffled together, as the rows of a matrix.
+        lengths = np.bincount(self._blocks)[self._blocks]
+        places = np.lexsort((self._blocks, lengths))
+        stacks = [places[lengths[places] == n].reshape(-1, n) for n in np.unique(lengths)]
+        generators = np.random.default_rng(self._seed).spawn(len(stacks))
+        for done in range(0, self.count, size):
+            orders = self._unmoved(min(size, self.count - done))
+            if not self._blocks.any():
+                generators[0].permuted(orders, axis=-1, out=orders)
+            else:
+                for stack, generator in zip(stacks, generators, strict=True):
+                    orders[:, stack] = generator.permuted(orders[:, stack], axis=-1)
+            yield orders
+
+
+def _count(n: int, families: Sequence[Family]) -> int:
+    ways = 1
+    for size, number in families:
+        ways *= prod(comb(n - size * i, size) for i in range(number)) // factorial(number)
+        n -= size * number
+    return ways
+
+
+def _across_blocks(deals: Sequence[tuple[Objects, list[Family]]]) -> Iterator[Objects]:
+    # itertools.product would hold every deal of each block in memory.
+    if not deals:
+        yield ()
+        return
+    for head in _dealt(*deals[0]):
+        for tail in _across_blocks(deals[1:]):
+            yield head + tail
+
+
+def _dealt(pool: Objects, families: Sequence[Family]) -> Iterator[Objects]:
+    size, number = families[0]
+    if len(families) == 1:
+        yield from _partitions(pool, size)
+        return
+    for taken in combinations(pool, size * number):
+        left = _without(pool, taken)
+        for head in _partitions(taken, size):
+            for tail in _dealt(left, families[1:]):
+                yield head + tail
+
+
+def _partitions(pool: Objects, size: int) -> Iterator[Objects]:
+    """Split a pool into unlabelled groups of one size, each led by the first object left."""
+    if len(pool) == size or size == 1:
+        yield pool
+        return
+    for mates in combinations(pool[1:], size - 1):
+        for tail in _partitions(_without(pool[1:], mates), size):
+            yield (pool[0], *mates, *tail)
+
+
+def _without(pool: Objects, taken: Objects) -> Objects:
+    gone = set(taken)
+    return tuple(each for each in pool if each not in gone)

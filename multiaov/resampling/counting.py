@@ -1,0 +1,139 @@
+"""Permutation p-values: the share of arrangements at least as extreme as the observed one.
+
+A tie must count, though rounding may put it a little lower. So every arrangement is given the
+benefit of a `slack`: that share of the total is moved from its error to its hypothesis.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from multiaov.distributions import approximations
+from multiaov.errors import MultiaovError, listing
+from multiaov.linalg import Floats, Mask
+from multiaov.progress import progress
+from multiaov.resampling.arrangements import Budget
+from multiaov.resampling.forms import Products, Responses
+from multiaov.resampling.scheme import Scheme, Untestable
+
+SLACK = 1e-11
+
+_TINY = 1e-150
+
+Judge = Callable[[Floats, Floats], Mask]
+
+
+class Outcome(NamedTuple):
+    """A term's p-value and how it was found; or, in `remark`, why there is none."""
+
+    p_value: float = np.nan
+    n_resamples: int = 0
+    exact: bool = False
+    permuted: str = ""
+    remark: str = ""
+
+
+def count(
+    name: str, scheme: Scheme, data: Responses | Products, judge: Judge, budget: Budget
+) -> Outcome:
+    """Try the arrangements in batches. `judge` says which are as extreme, from their H and E."""
+    arrangements = scheme.arrangements(budget)
+    if arrangements.exact and arrangements.count == 1:
+        raise Untestable(
+            f"{name!r} has no permutation test: exchanging {scheme.description} leaves only the "
+            "observed arrangement."
+        )
+    as_extreme = 0
+    with progress(f"permutations for {name}", arrangements.count) as advance:
+        for orders in arrangements.batches(data.batch_size):
+            as_extreme += int(np.count_nonzero(judge(*data.sums(orders))))
+            advance(len(orders))
+    p_value = arrangements.p_value(as_extreme)
+    return Outcome(p_value, arrangements.count, arrangements.exact, scheme.description)
+
+
+def by_roots(statistic: str, roots: Floats, slack: float) -> Judge:
+    """Judge by one of the four statistics, for columns whose total is the identity matrix."""
+
+    def size(values: Floats) -> Floats:
+        if statistic == "wilks":  # Lambda itself is small when extreme, and can underflow.
+            return np.log1p(values).sum(axis=-1)
+        return approximations.statistic(statistic, values)
+
+    observed = size(roots)
+
+    def judge(h: Floats, e: Floats) -> Mask:
+        # Roots are taken relative to H + E, since an arrangement may leave E singular.
+        margin = slack * np.eye(h.shape[-1])
+        inverse = np.linalg.inv(np.linalg.cholesky(h + e + margin))
+        relative = inverse @ (h + 2 * margin) @ inverse.transpose(0, 2, 1)
+        if statistic == "pillai":
+            return np.trace(relative, axis1=1, axis2=2) >= observed
+        shares = np.maximum(np.linalg.eigvalsh(relative), 0)
+        return size(shares / np.maximum(1 - shares, _TINY)) >= observed
+
+    return judge
+
+
+def by_log_ratios(h_observed: Floats, e_observed: Floats, margin: Floats) -> Judge:
+    """Judge by the sum of the logarithms of each response's F."""
+
+    def size(h: Floats, e: Floats) -> Floats:
+        return np.sum(np.log(np.maximum(h, _TINY)) - np.log(np.maximum(e, _TINY)), axis=-1)
+
+    observed = size(h_observed, e_observed)
+    return lambda h, e: size(h + margin, e - margin) >= observed
+
+
+def by_traces(h_observed: float, e_observed: float, margin: float) -> Judge:
+    """Judge by the pseudo-F, cross-multiplied so that an error of zero needs no special case."""
+
+    def judge(h: Floats, e: Floats) -> Mask:
+        return (h.sum(axis=1) + margin) * e_observed >= h_observed * (e.sum(axis=1) - margin)
+
+    return judge
+
+
+def each_outcome(names: Iterable[str], test: Callable[[str], Outcome]) -> dict[str, Outcome]:
+    """Test several terms. One that has no test is left blank, unless none has."""
+    outcomes = {}
+    for name in names:
+        try:
+            outcomes[name] = test(name)
+        except Untestable as reason:
+            outcomes[name] = Outcome(remark=str(reason))
+    if not any(outcome.n_resamples for outcome in outcomes.values()):
+        raise MultiaovError(" ".join(dict.fromkeys(each.remark for each in outcomes.values())))
+    return outcomes
+
+
+def with_own_value(outcome: Outcome, name: str, reported: float, ranked: float) -> Outcome:
+    """Say so if the statistic of the units' means is not quite the one that the table shows."""
+    if np.isclose(reported, ranked, rtol=1e-6, atol=1e-9):
+        return outcome
+    return outcome._replace(
+        remark=f"The design is not balanced, so the p-value of {name!r} comes from the same "
+        f"statistic on the means of its units, which is {ranked:.4g}."
+    )
+
+
+def outcome_notes(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
+    """Describe what was permuted where it is not simply the rows, and what limits a p-value."""
+    tested = {name: each for name, each in outcomes.items() if each.n_resamples}
+
+    def whose(names: list[str]) -> str:
+        return "" if len(names) == len(outcomes) else f" for {listing(names, 6)}"
+
+    for permuted in dict.fromkeys(each.permuted for each in tested.values()):
+        if permuted != "rows":
+            names = [name for name, each in tested.items() if each.permuted == permuted]
+            yield f"Permuted{whose(names)}: {permuted}."
+    if exact := [name for name, each in tested.items() if each.exact]:
+        yield f"Every distinct arrangement was tried{whose(exact)}."
+    if few := [name for name in exact if tested[name].n_resamples <= 100]:
+        yield (
+            f"There are so few arrangements{whose(few)} that the p-value cannot be very "
+            "small, however large the effect."
+        )
+    yield from (each.remark for each in outcomes.values() if each.remark)

@@ -1,0 +1,146 @@
+"""The test of equal dispersions: an analysis of each row's distance from its group's centre.
+
+It is Levene's test for distances (Anderson 2006). Where these are not Euclidean, some principal
+coordinates are imaginary, and their squared differences are subtracted.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from multiaov.errors import require_choice
+from multiaov.linalg import Floats, Ints, group_sums, one_per_row
+from multiaov.report.summary import Table
+from multiaov.resampling import counting
+from multiaov.resampling.arrangements import Budget
+from multiaov.resampling.counting import Outcome
+from multiaov.resampling.distances import Geometry, Points
+from multiaov.resampling.partition import Partition
+from multiaov.resampling.permutation import line_outcome, value_of
+from multiaov.resampling.scheme import Planner, Untestable
+from multiaov.resampling.strata import levels_of_rows
+
+_STEPS = 2_000
+_CONVERGED = 1e-12
+
+
+class Centres:
+    """Measures rows from the centres of any groups. Medians need the principal coordinates."""
+
+    def __init__(self, geometry: Geometry, center: str, bias_adjust: bool) -> None:
+        require_choice("center", center, ("median", "centroid"))
+        self._median, self._bias_adjust = center == "median", bias_adjust
+        self._axes: list[tuple[int, Floats]] = []
+        self._products: Floats | None = None
+        if isinstance(geometry, Points):
+            self._axes = [(1, geometry.values - geometry.values[0])]
+        elif self._median:
+            roots, vectors = linalg.eigh(geometry.products().T, overwrite_a=True, driver="evd")
+            vectors *= np.sqrt(np.abs(roots))
+            self._axes = [(sign, vectors[:, sign * roots > 1e-12 * roots[-1]]) for sign in (1, -1)]
+        else:
+            self._products = geometry.products()
+
+    def distances(self, groups: Ints) -> tuple[Floats, int]:
+        """Give each row's distance, and how many had a negative square and were set to zero."""
+        sizes = np.bincount(groups)
+        if self._products is None:
+            squares = np.sum([sign * self._squares(axes, groups) for sign, axes in self._axes], 0)
+        else:
+            means = one_per_row(1 / sizes[groups], groups, len(sizes)).T
+            with_centre = (means @ self._products)[groups, np.arange(len(groups))]
+            squares = self._products.diagonal() - 2 * with_centre + (means @ with_centre)[groups]
+        if self._bias_adjust:
+            squares = squares * (sizes / np.maximum(sizes - 1, 1))[groups]
+        rounding = 1e-13 * np.abs(squares).max()
+        return np.sqrt(np.where(squares > rounding, squares, 0)), int(np.sum(squares < -rounding))
+
+    def _squares(self, axes: Floats, groups: Ints) -> Floats:
+        sizes = np.bincount(groups)
+        centres = group_sums(axes, groups, len(sizes)) / sizes[:, None]
+        if self._median:
+            members = np.split(np.argsort(groups, kind="stable"), np.cumsum(sizes)[:-1])
+            centres = np.array([spatial_median(axes[rows]) for rows in members])
+        return np.sum((axes - centres[groups]) ** 2, axis=1)
+
+
+def spatial_median(points: Floats) -> Floats:
+    """Find the point with the least sum of distances, by Weiszfeld's iteration from the mean."""
+    mean = points.mean(axis=0)
+    centred, centre = points - mean, np.zeros(points.shape[1])
+    tolerance = _CONVERGED * np.sqrt(np.sum(centred**2) / len(points))
+    for _ in range(_STEPS if tolerance else 0):
+        lengths = np.linalg.norm(centred - centre, axis=1)
+        # The iteration only creeps towards a median that is one of the points, so try the nearest.
+        # It is the median if the others pull on it less than the number of points that are there.
+        nearest = centred[lengths.argmin()]
+        gaps = np.linalg.norm(centred - nearest, axis=1)
+        apart = gaps > tolerance
+        if np.linalg.norm((1 / gaps[apart]) @ (centred[apart] - nearest)) < np.sum(~apart) - 1e-9:
+            return mean + nearest
+        weights = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > tolerance)
+        step = weights @ centred / weights.sum() - centre
+        centre += step
+        if np.linalg.norm(step) <= tolerance:
+            break
+    return mean + centre
+
+
+def dispersion(
+    whole: Partition, term: str | None, center: str, bias_adjust: bool, budget: Budget
+) -> Table:
+    """Test the groups of one term, or of each term that is made of factors."""
+    model = whole.model
+    lowest = {line.term: name for name, line in model.lines.items() if not line.term.covariates}
+    if term is not None or not lowest:
+        model.factors(term, "dispersion()")
+        lowest = {model.term(term): model.find(term)}
+    lines = {each.name: name for each, name in lowest.items()}
+    centres, notes = Centres(whole.geometry, center, bias_adjust), []
+    numbers = {name: [np.nan] * 3 for name in lines}
+
+    def test(name: str) -> Outcome:
+        groups = levels_of_rows(model, model.term(lines[name]).factors)
+        sizes, unit = np.bincount(groups), whole.planner.unit_of(lines[name])
+        if sizes.max() < 3:
+            raise Untestable(
+                f"No group of {name!r} has more than two rows, and two rows are always equally "
+                "far from their centre. Comparing dispersions needs more replicates."
+            )
+        distances, n_imaginary = centres.distances(groups)
+        units = levels_of_rows(model, unit.factors if unit else ())
+        fit = whole.right.one_way(name, groups, unit and unit.name, units).fit(distances[:, None])
+        line = fit.find(None)
+        pair = fit.pairs[line]
+        numbers[name] = [pair.df, pair.df_error, value_of(pair, "euclidean")]
+        if sizes.min() < 3:
+            notes.append(f"{name!r} has groups of one or two rows, which show little of a spread.")
+        if n_imaginary:
+            notes.append(
+                f"The metric is so far from Euclidean that {n_imaginary:,} of the squared "
+                f"distances from the centres of {name!r} were negative. They count as zero."
+            )
+        return line_outcome(Planner(fit, whole.planner.strata), line, "euclidean", budget)
+
+    outcomes = counting.each_outcome(lines, test)
+    rows = [[*numbers[name], each.p_value, each.n_resamples] for name, each in outcomes.items()]
+    return Table.of(
+        f"Tests of equal dispersion about each group's {center}",
+        rows,
+        pd.Index(list(lines), name="term"),
+        ["df", "df_error", "F", "p_value", "n_resamples"],
+        [*notes, *counting.outcome_notes(outcomes)],
+    )
+
+
+def center_distances(
+    whole: Partition, term: str | None, center: str, bias_adjust: bool, index: pd.Index
+) -> pd.DataFrame:
+    """List each row's group, and its distance from that group's centre."""
+    model = whole.model
+    factors = model.factors(term, "center_distances()")
+    groups = levels_of_rows(model, factors)
+    codes = model.design.grouping(factors).codes[groups]
+    columns = {name: model.moments.levels[name][codes[:, j]] for j, name in enumerate(factors)}
+    distances = Centres(whole.geometry, center, bias_adjust).distances(groups)[0]
+    return pd.DataFrame(columns | {"center_distance": distances}, index.copy())

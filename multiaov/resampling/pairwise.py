@@ -1,0 +1,102 @@
+"""PERMANOVA of each two levels of a factor, on the rows of those two alone."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from math import comb
+
+import numpy as np
+import pandas as pd
+
+from multiaov.errors import MultiaovError
+from multiaov.inference.adjustment import adjusted
+from multiaov.linalg import Ints
+from multiaov.progress import progress
+from multiaov.report.summary import Table
+from multiaov.resampling.arrangements import Budget
+from multiaov.resampling.counting import Outcome, outcome_notes
+from multiaov.resampling.partition import Partition
+from multiaov.resampling.strata import levels_of_rows
+
+MOST_PAIRS = 5_000
+
+_COLUMNS = ("group1", "group2", "df", "ss", "r_sq", "F", "p_value", "n_resamples")
+
+
+def pairwise(
+    whole: Partition,
+    term: str | None,
+    by: str | Sequence[str] | None,
+    adjust: str | None,
+    budget: Budget,
+) -> Table:
+    """Compare every two levels, within each level of `by`, and adjust within each of those."""
+    model = whole.model
+    adjusted(np.zeros(0), adjust)  # Refuse a wrong name before the long work, not after it.
+    within = () if by is None else model.factors(by, "by=")
+    factors = [name for name in model.factors(term, "pairwise()") if name not in within]
+    if len(factors) != 1:
+        raise MultiaovError(
+            "pairwise() compares the levels of one factor. For an interaction or a nested "
+            "factor, name one and hold the others fixed: pairwise('a', by='b')."
+        )
+    factor, levels = factors[0], model.moments.levels
+    if parents := [name for name in model.nesting.parents[factor] if name not in within]:
+        raise MultiaovError(
+            f"{factor!r} is nested in {parents[0]!r}, so compare its levels within each of "
+            f"those: pairwise({factor!r}, by={[*within, *parents]!r})."
+        )
+    level, family = levels_of_rows(model, (factor,)), levels_of_rows(model, within)
+    present = [np.unique(level[family == each]) for each in range(family.max() + 1)]
+    n_pairs = sum(comb(len(each), 2) for each in present)
+    if not 0 < n_pairs <= MOST_PAIRS:
+        raise MultiaovError(
+            f"{factor!r} makes {n_pairs:,} pairs, and pairwise() tests from 1 to {MOST_PAIRS:,}. "
+            "Choose the levels to compare with subset=."
+        )
+
+    records, outcomes, families = [], {}, []
+    with progress("pairs", n_pairs) as advance:
+        for each, codes in enumerate(model.design.grouping(within).codes):
+            held = [levels[name][code] for name, code in zip(within, codes, strict=True)]
+            for pair in combinations(present[each], 2):
+                names = [levels[factor][code] for code in pair]
+                label = " and ".join(map(str, names)) + "".join(f" at {value}" for value in held)
+                rows = np.flatnonzero((family == each) & np.isin(level, pair))
+                numbers, outcome = _compared(whole, rows, factor, budget)
+                records.append([*held, *names, *numbers, outcome.p_value, outcome.n_resamples])
+                outcomes[label] = outcome._replace(
+                    remark=outcome.remark and f"For {label}: {outcome.remark}"
+                )
+                families.append(each)
+                advance(1)
+    if not any(outcome.n_resamples for outcome in outcomes.values()):
+        raise MultiaovError(f"No pair can be tested. {next(iter(outcomes.values())).remark}")
+    table = pd.DataFrame(records, columns=[*within, *_COLUMNS])
+    p_values = table.iloc[:, -2].groupby(families)
+    p_adjusted = p_values.transform(lambda p: adjusted(p.to_numpy(), adjust))
+    table.insert(table.shape[1] - 1, "p_adjusted", p_adjusted, allow_duplicates=True)
+    notes = list(outcome_notes(outcomes))
+    if adjust not in (None, "none"):
+        scope = f" within each level of {':'.join(within)}" if within else ""
+        notes.insert(0, f"p_adjusted is adjusted by {adjust!r} over the pairs{scope}.")
+    return Table.of(f"Pairwise PERMANOVA of {factor}", table, notes=notes)
+
+
+def _compared(
+    whole: Partition, rows: Ints, factor: str, budget: Budget
+) -> tuple[list[float], Outcome]:
+    strata = whole.planner.strata
+    try:
+        part = Partition(
+            whole.right.take(rows, whole.model),
+            whole.geometry.take(rows),
+            None if strata is None else strata[rows],
+        )
+        name = part.model.find(factor)
+        if part.model.term(name).variables != (factor,):
+            raise MultiaovError(f"The model has no main effect of {factor!r}. Add one, or use by=.")
+        ratios, outcomes = part.test([name], budget)
+    except MultiaovError as reason:
+        return [np.nan] * 4, Outcome(remark=str(reason))
+    ss = part.squares.lines[name]
+    return [part.model.pairs[name].df, ss, ss / part.squares.total, ratios[name]], outcomes[name]

@@ -1,0 +1,298 @@
+"""`permanova()` and its result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.source import as_source
+from multiaov.errors import MultiaovError
+from multiaov.formula.evaluation import Observations, response_columns
+from multiaov.formula.formula import Formula, read_formula
+from multiaov.formula.suspicions import data_notes, suspicions
+from multiaov.formula.syntax import require_text
+from multiaov.formula.translation import caller_scope
+from multiaov.inference.overview import error_terms
+from multiaov.linalg import Ints
+from multiaov.model.options import Options
+from multiaov.model.pair import RESIDUAL
+from multiaov.model.sampling import observe_table
+from multiaov.report.summary import Result, Summary, Table
+from multiaov.resampling import dispersion, distances, pairwise
+from multiaov.resampling.arrangements import Budget
+from multiaov.resampling.counting import outcome_notes
+from multiaov.resampling.layouts import RightSide
+from multiaov.resampling.partition import Partition
+from multiaov.resampling.strata import strata_of_table
+
+_TITLE = "Permutational multivariate analysis of variance"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PermanovaResult(Result):
+    """The result of `permanova`.
+
+    Attributes
+    ----------
+    formula, metric : str
+    dropped : Index
+        The labels of the rows that were dropped for a missing value.
+    notes : tuple of str
+    """
+
+    formula: str
+    metric: str
+    dropped: pd.Index
+    notes: tuple[str, ...]
+    _tests: pd.DataFrame
+    _errors: pd.DataFrame
+    _remainders: pd.DataFrame
+    _index: pd.Index
+    _right: RightSide
+    _geometry: distances.Geometry
+    _strata: Ints | None
+    _budget: Budget
+
+    @property
+    def terms(self) -> list[str]:
+        """The tested terms, in R's order."""
+        return list(self._tests.index)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._index)
+
+    def tests(self) -> Table:
+        """Give each term's `df, ss, r_sq, F, p_value`. `r_sq` is its share of the total `ss`."""
+        return Table.of(_TITLE, self._tests.copy(), notes=self.notes)
+
+    def error_terms(self) -> Table:
+        """List each term's `df`, its `error`, that error's `df_error`, and its `n_resamples`."""
+        return Table.of("Error terms", self._errors.copy())
+
+    def pairwise(
+        self,
+        term: str | None = None,
+        *,
+        by: str | Sequence[str] | None = None,
+        adjust: str | None = "holm",
+        n_resamples: int | None = None,
+        rng: Any = None,
+    ) -> Table:
+        """Test each two levels of a factor, by fitting the same model to their rows alone.
+
+        Parameters
+        ----------
+        term : str, optional
+        by : str or list of str, optional
+            Compare within each level of these factors.
+        adjust : str, optional
+            How `p_adjusted` allows for the number of pairs, within each level of `by`: "holm",
+            "bonferroni", "sidak", "hochberg", "hommel", "fdr_bh" or "fdr_by".
+        n_resamples, rng : optional
+            Left out, those of the analysis.
+
+        Returns
+        -------
+        DataFrame
+            With columns `group1, group2, df, ss, r_sq, F, p_value, p_adjusted, n_resamples`,
+            after one for each factor of `by`.
+        """
+        return pairwise.pairwise(self._partition(), term, by, adjust, self._with(n_resamples, rng))
+
+    def dispersion(
+        self,
+        term: str | None = None,
+        *,
+        center: str = "median",
+        bias_adjust: bool = False,
+        n_resamples: int | None = None,
+        rng: Any = None,
+    ) -> Table:
+        """Test whether the groups are equally spread, which the main test assumes.
+
+        Parameters
+        ----------
+        term : str, optional
+            Left out, every term that is made of factors. An interaction's groups are its cells.
+        center : {"median", "centroid"}
+            Measure each row from its group's spatial median, or from its mean.
+        bias_adjust : bool
+            Multiply the distances in a group of n rows by the root of n/(n - 1).
+        n_resamples, rng : optional
+            Left out, those of the analysis.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term, with columns `df, df_error, F, p_value, n_resamples`.
+        """
+        budget = self._with(n_resamples, rng)
+        return dispersion.dispersion(self._partition(), term, center, bias_adjust, budget)
+
+    def center_distances(
+        self, term: str | None = None, *, center: str = "median", bias_adjust: bool = False
+    ) -> pd.DataFrame:
+        """Give each row's levels and the `center_distance` that `dispersion` analyses."""
+        partition = self._partition()
+        return dispersion.center_distances(partition, term, center, bias_adjust, self._index)
+
+    def summary(self) -> Summary:
+        """Lay out the tests, what they leave, and how each was made."""
+        facts = {
+            "Formula": self.formula,
+            "Distance": self.metric,
+            "Rows used": f"{self.nobs:,}",
+            "Rows dropped": f"{len(self.dropped):,}",
+            "Sums of squares": f"Type {'I' * self._right.options.ss_type}",
+        }
+        sections = [
+            ("Tests", self._tests),
+            ("Residual and total", self._remainders),
+            ("Error terms", self._errors),
+        ]
+        return Summary(_TITLE, facts, sections, self.notes)
+
+    def _partition(self) -> Partition:
+        return Partition(self._right, self._geometry, self._strata)
+
+    def _with(self, n_resamples: int | None, rng: Any) -> Budget:
+        own = self._budget
+        asked = Budget.checked(own.n_resamples if n_resamples is None else n_resamples, rng)
+        return Budget(asked.n_resamples, own.seed if rng is None else asked.seed)
+
+
+def permanova(
+    formula: str,
+    data: Any,
+    *,
+    metric: Any = "braycurtis",
+    distance: Any = None,
+    n_resamples: int = 9999,
+    strata: Any = None,
+    rng: Any = None,
+    ss_type: int = 2,
+    random: str | Sequence[str] = (),
+    error: Mapping[str, str] | None = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> PermanovaResult:
+    """Analyse the distances between rows, with p-values by permutation (Anderson 2001).
+
+    Parameters
+    ----------
+    formula : str
+        As for `manova`. With `distance`, it has no left side: `"~ site * season"`.
+    data : table
+        Of at most 10,000 rows in use.
+    metric : str or callable
+        Any metric of `scipy.spatial.distance.pdist`, or a function of two rows.
+    distance : DataFrame or array_like, optional
+        Distances that are already known. A frame is matched to the data's index by label; a
+        square array, or the vector that `pdist` makes, by position.
+    n_resamples : int
+        How many random arrangements to try. If there are no more distinct ones than this, each
+        is tried once.
+    strata : str or array_like, optional
+        Exchange only within these groups: a column's name, or one value per row.
+    rng : int or numpy.random.Generator, optional
+        The same seed gives the same p-values.
+    ss_type, random, error, subset, missing
+        As for `manova`.
+
+    Returns
+    -------
+    PermanovaResult
+        With `tests()`, `pairwise()` and `dispersion()`.
+
+    Examples
+    --------
+    >>> import multiaov as mv
+    >>> result = mv.permanova("cu + pb + ni + mn ~ site", mv.datasets.load("sediments"))
+    >>> list(result.tests().columns)
+    ['df', 'ss', 'r_sq', 'F', 'p_value']
+    """
+    require_text(formula)
+    options, scope = Options.checked(ss_type, random, error), caller_scope()
+    budget, source = Budget.checked(n_resamples, rng), as_source(data)
+    read = read_formula(formula, source, scope, left=distance is None)
+    if not read.intercept or not read.terms:
+        raise MultiaovError(
+            "Distances say nothing of the overall mean, so permanova() needs the intercept and "
+            "at least one term, as in 'sp1 + sp2 ~ site'."
+        )
+    observed = observe_table(read, source, scope, subset=subset, missing=missing)
+    selection = observed.selection
+    distances.require_few_rows(len(selection))
+    notes = list(data_notes(read, suspicions(read, observed)))
+    right = RightSide.of(read, observed, options)
+    design = right.fit()
+    blocks = strata_of_table(strata, design, source, selection)
+    partition = Partition(right, _geometry(read, observed, metric, distance), blocks)
+
+    ratios, outcomes = partition.test(design.lines, budget)
+    squares = partition.squares
+    lines = {name: (design.pairs[name].df, ss) for name, ss in squares.lines.items()}
+    tests = _shares(lines, squares.total).assign(
+        F=list(ratios.values()), p_value=[each.p_value for each in outcomes.values()]
+    )
+    if (tests["r_sq"] < -1e-9).any():
+        notes.append(
+            "A sum of squares is negative, as it can be when the distances are not Euclidean and "
+            "the term has little effect."
+        )
+    return PermanovaResult(
+        formula=formula,
+        metric="given" if distance is not None else getattr(metric, "__name__", str(metric)),
+        dropped=selection.dropped.copy(),
+        notes=(*notes, *design.notes, *outcome_notes(outcomes)),
+        _tests=tests,
+        _errors=error_terms(design).assign(
+            df_error=[float(partition.df_error(name)) for name in outcomes],
+            n_resamples=[each.n_resamples for each in outcomes.values()],
+        ),
+        _remainders=_remainders(partition),
+        _index=selection.index.copy(),
+        _right=right,
+        _geometry=partition.geometry,
+        _strata=blocks,
+        _budget=budget,
+    )
+
+
+def _geometry(
+    formula: Formula, observed: Observations, metric: Any, distance: Any
+) -> distances.Geometry:
+    if distance is None:
+        responses = observed.responses.values()
+        values = np.column_stack([each.values for each in responses]).astype(float)
+        names = list(chain(*response_columns(formula.responses, responses).values()))
+        return distances.measured(values, names, observed.selection.index, metric)
+    if formula.responses or metric != "braycurtis":
+        raise MultiaovError(
+            "distance= takes the place of the responses and of metric=. Leave those out, as in "
+            "permanova('~ site', data, distance=matrix)."
+        )
+    return distances.given(distance, observed.selection)
+
+
+def _shares(rows: Mapping[str, tuple[float, float]], total: float) -> pd.DataFrame:
+    table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="term"), ["df", "ss"])
+    return table.assign(r_sq=table["ss"] / total)
+
+
+def _remainders(partition: Partition) -> pd.DataFrame:
+    model, squares = partition.model, partition.squares
+    strata = model.variation.sources if model.strata else {}
+    rows = {
+        f"{RESIDUAL} [{name}]": (source.df, squares.errors[name])
+        for name, source in strata.items()
+        if name != RESIDUAL
+    }
+    rows[RESIDUAL] = model.residual.df, squares.errors[RESIDUAL]
+    rows["Total"] = model.moments.nobs - 1, squares.total
+    return _shares(rows, squares.total)

@@ -1,0 +1,118 @@
+"""Permutation tests of a fit's terms, on its own responses."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaov.distributions import approximations
+from multiaov.errors import listing, require_choice
+from multiaov.linalg import Floats
+from multiaov.model.fit import Model
+from multiaov.model.pair import ErrorPart, MatrixPair
+from multiaov.model.variation import Effect
+from multiaov.report.summary import Table
+from multiaov.resampling import counting
+from multiaov.resampling.arrangements import Budget
+from multiaov.resampling.counting import Outcome
+from multiaov.resampling.forms import Responses
+from multiaov.resampling.scheme import Planner, Scheme, Untestable
+from multiaov.resampling.strata import strata_of_fit
+
+STATISTICS = (*approximations.STATISTICS, "sum-log-f", "euclidean")
+
+
+def permutation_test(
+    model: Model, term: str | None, statistic: str, n_resamples: int, strata: Any, rng: Any
+) -> Table:
+    """Test one term, or each of them."""
+    require_choice("statistic", statistic, STATISTICS)
+    rows = model.require_rows("permutation_test()")
+    names = list(model.lines) if term is None else [model.find(term)]
+    planner = Planner(model, strata_of_fit(strata, model, rows))
+    budget = Budget.checked(n_resamples, rng)
+    values = dict.fromkeys(names, np.nan)
+
+    def test(name: str) -> Outcome:
+        values[name] = value_of(model.pairs[name], statistic)
+        return line_outcome(planner, name, statistic, budget)
+
+    outcomes = counting.each_outcome(names, test)
+    columns = {
+        "value": list(values.values()),
+        "p_value": [each.p_value for each in outcomes.values()],
+        "n_resamples": [each.n_resamples for each in outcomes.values()],
+    }
+    notes = [*model.notes, *counting.outcome_notes(outcomes)]
+    index = pd.Index(names, name="term")
+    return Table.of(f"Permutation tests ({statistic})", columns, index, notes=notes)
+
+
+def value_of(pair: MatrixPair, statistic: str) -> float:
+    """Compute one of `STATISTICS`, or raise `Untestable`."""
+    if statistic in approximations.STATISTICS or not pair.df or not pair.error:
+        if pair.obstacle is not None:
+            raise Untestable(pair.obstacle)
+        return float(approximations.statistic(statistic, pair.eigenvalues))
+    between, flat = np.diag(pair.h) / pair.df, np.isnan(pair.variances)
+    if statistic == "sum-log-f":
+        if flat.any():
+            raise Untestable(
+                f"{listing(np.array(pair.responses, object)[flat])} has no error variance for "
+                f"{pair.name}, and so no F. Remove it from the left of the formula, or use "
+                "statistic='euclidean'."
+            )
+        with np.errstate(divide="ignore"):
+            return float(np.log(between / pair.variances).sum())
+    return pseudo_f(between.sum(), np.trace(pair.covariance), pair.noise.sum(), pair.name)
+
+
+def pseudo_f(between: float, within: float, noise: float, name: str) -> float:
+    """Divide two mean squares, of which anything under `noise` is only rounding."""
+    if within > noise:
+        return float(between / within)
+    if within >= -noise and between > noise:
+        return np.inf
+    raise Untestable(
+        f"The error mean square of {name} is {'negative' if within < -noise else 'zero'}, so it "
+        "has no F. Check that the responses vary, and that the error term suits the design."
+    )
+
+
+def line_outcome(planner: Planner, name: str, statistic: str, budget: Budget) -> Outcome:
+    """Find one line's p-value from the responses of the planner's model."""
+    model, scheme = planner.model, planner.scheme(name)
+    pair = own = model.pairs[name]
+    values = planner.rows.responses * planner.root_weight[:, None]
+    if scheme.gather is not None:
+        values = scheme.gather @ values
+        pair = _among_units(model, scheme, values, own)
+    ranked = value_of(pair, statistic)
+    values = scheme.residuals(values)
+
+    # Responses far from zero were rounded on the way in, which can part what should be ties.
+    squares = np.sum(values**2, axis=0)
+    blur = np.sqrt(pair.noise * len(values) * squares)
+    margin = counting.SLACK * squares + np.minimum(blur, 1e-6 * squares)
+    h, e = np.diag(pair.h), np.diag(pair.e)
+    if statistic == "euclidean":
+        if values.shape[1] > len(values):
+            values = np.linalg.qr(values.T, mode="r").T
+        judge = counting.by_traces(h.sum(), e.sum(), margin.sum())
+    elif statistic == "sum-log-f":
+        values = values / np.sqrt(squares)
+        judge = counting.by_log_ratios(h / squares, e / squares, margin / squares)
+    else:
+        values = np.linalg.qr(values @ pair.whitener)[0]
+        slack = np.max(margin[squares > 0] / squares[squares > 0])
+        judge = counting.by_roots(statistic, pair.eigenvalues, slack)
+    data = Responses(scheme, values, full=statistic in approximations.STATISTICS)
+    outcome = counting.count(name, scheme, data, judge, budget)
+    return counting.with_own_value(outcome, name, value_of(own, statistic), ranked)
+
+
+def _among_units(model: Model, scheme: Scheme, values: Floats, own: MatrixPair) -> MatrixPair:
+    gained = scheme.smaller.residuals(values) - scheme.larger.residuals(values)
+    left = scheme.whole.residuals(values)
+    error = ErrorPart(own.error_name, left.T @ left, scheme.df_error)
+    return model.pair_of(Effect(gained.T @ gained, scheme.df, np.ones(1)), (error,), own.name)

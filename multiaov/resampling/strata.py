@@ -1,0 +1,64 @@
+"""The user's `strata=`, as a code for each row in use."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.columns import Column, as_factor, clean
+from multiaov.data.selection import Selection
+from multiaov.data.source import Source, aligned
+from multiaov.errors import MultiaovError, listing
+from multiaov.linalg import Ints
+from multiaov.model.fit import Model
+from multiaov.model.naming import variables_named
+from multiaov.model.rows import Rows
+
+
+def levels_of_rows(model: Model, factors: tuple[str, ...]) -> Ints:
+    """Number each row's combination of some of the model's factors."""
+    return model.design.grouping(factors).of_cell[model.require_rows("Permuting").cell]
+
+
+def strata_of_fit(strata: Any, model: Model, rows: Rows) -> Ints | None:
+    """Read a factor of the model, or one value per row."""
+    if not isinstance(strata, str):
+        return _from_values(strata, rows.selection)
+    if variables_named(model.layout, strata) is None:
+        raise MultiaovError(
+            f"strata={strata!r} is not a factor of the model "
+            f"({listing(model.layout.factors) or 'it has none'}), and a fit keeps no other "
+            f"column. Pass the values themselves: strata=data[{strata!r}]."
+        )
+    return levels_of_rows(model, model.factors(strata, "strata="))
+
+
+def strata_of_table(strata: Any, model: Model, source: Source, selection: Selection) -> Ints | None:
+    """Read any column of the table, a factor of the model, or one value per row."""
+    if not isinstance(strata, str):
+        return _from_values(strata, selection)
+    if strata not in source and variables_named(model.layout, strata):
+        return levels_of_rows(model, model.factors(strata, "strata="))
+    return _codes(selection.of(source[strata]), selection)
+
+
+def _from_values(values: Any, selection: Selection) -> Ints | None:
+    if values is None:
+        return None
+    if isinstance(values, pd.Series):
+        is_whole = values.index.equals(selection.whole_index)
+    else:
+        is_whole = not hasattr(values, "__len__") or len(values) != len(selection)
+    index = selection.whole_index if is_whole else selection.index
+    column = clean(aligned(values, index, "strata"), "strata")
+    return _codes(selection.of(column) if is_whole else column, selection)
+
+
+def _codes(column: Column, selection: Selection) -> Ints:
+    factor = as_factor(column, "strata")
+    if not factor.finite():
+        raise MultiaovError(
+            f"strata is missing in rows {listing(selection.index[factor.missing()])}. "
+            "Give each row a stratum, or leave those rows out with subset=."
+        )
+    return factor.without_unused_levels().codes.astype(np.intp)

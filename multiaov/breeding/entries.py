@@ -1,0 +1,191 @@
+"""The entries of a trial: their adjusted means, and how precisely each one is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from multiaov.breeding.trial import Trial
+from multiaov.errors import MultiaovError, listing
+from multiaov.linalg import Floats, Ints, group_sums, match_rows
+from multiaov.model.fit import Model
+from multiaov.model.grid import MarginalMeans, marginal_means
+from multiaov.model.options import require_factors
+from multiaov.model.pair import MatrixPair
+from multiaov.model.prediction import row_residuals
+from multiaov.model.terms import Term, maximal
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """The levels of a random term.
+
+    Attributes
+    ----------
+    parent : tuple of str
+        The factors within which the entries are compared, if they are nested.
+    replication : float
+        The coefficient of the term's own component in its expected mean square.
+    error : ndarray
+        The coefficients of the error variance of a mean with that replication.
+    """
+
+    trial: Trial
+    term: Term
+    parent: tuple[str, ...]
+    replication: float
+    error: Floats
+    grid: MarginalMeans
+
+    @classmethod
+    def of(cls, model: Model, name: str | None, purpose: str) -> "Entries":
+        """Make a term random, with all that lie within it. Blocks and sites are held fixed."""
+        named = model.term(name)
+        require_factors(model.layout, named.variables, purpose)
+        if not named.factors:
+            raise MultiaovError(f"{purpose} needs a factor of entries, but the model has none.")
+        within = [
+            term.name
+            for term in (*model.terms, *model.strata)
+            if set(model.nesting.lineage(term.factors)) >= set(named.variables)
+        ]
+        # Type I would leave in the entries' mean square whatever is written after them.
+        trial = Trial.of(model, within, max(model.options.ss_type, 2))
+        term = next((each for each in trial.model.terms if each.name == named.name), None)
+        if term is None:
+            raise MultiaovError(
+                f"The levels of {named.name!r} have no replication, so their differences cannot "
+                "be told from error. Replicate at least some of them."
+            )
+        margins = maximal(each for each in trial.model.terms if term.contains(each))
+        if len(margins) > 1:
+            raise MultiaovError(
+                f"{term.name!r} is an interaction of {listing([each.name for each in margins])}, "
+                "not a set of entries. Name one of those, or fit it without them."
+            )
+        replication, error = trial.expected(term)
+        grid = marginal_means(trial.model, term.variables)
+        entries = cls(trial, term, margins[0].factors, replication, error, grid)
+        entries._require_usable()
+        return entries
+
+    def _require_usable(self) -> None:
+        if (flat := np.isnan(self.pair.variances)).any():
+            raise MultiaovError(
+                f"{listing(self.responses[flat])} has no positive error variance for "
+                f"{self.term.name!r} ({self.pair.error_name}). Remove it from the formula."
+            )
+        if len(self._rows) < 2:
+            raise MultiaovError(
+                f"The means of {self.term.name!r} cannot be estimated: other terms have an empty "
+                "cell, or the entries are not connected through common blocks. Write crossed "
+                "factors with an empty cell as nested, such as site/year."
+            )
+
+    @property
+    def model(self) -> Model:
+        return self.trial.model
+
+    @property
+    def pair(self) -> MatrixPair:
+        return self.model.pairs[self.term.name]
+
+    @property
+    def responses(self) -> pd.Index:
+        return pd.Index(self.model.responses, name="response")
+
+    @cached_property
+    def _of_cell(self) -> Ints:
+        """Which of the grid's means each cell belongs to."""
+        design, factors = self.model.design, self.grid.factors
+        grouping = design.grouping(factors)
+        return match_rows(grouping.codes, self.grid.codes, design.sizes(factors))[grouping.of_cell]
+
+    @cached_property
+    def _count(self) -> Floats:
+        return np.bincount(self._of_cell, self.model.moments.count, len(self.grid.index))
+
+    @cached_property
+    def _rows(self) -> Ints:
+        """The means that can be estimated. Every array here has a row for each of them."""
+        return np.flatnonzero(self.grid.functions.estimable & (self._count > 0))
+
+    @property
+    def index(self) -> pd.Index:
+        return self.grid.index[self._rows]
+
+    @cached_property
+    def means(self) -> Floats:
+        return self.grid.functions.estimates[self._rows]
+
+    @cached_property
+    def centres(self) -> Floats:
+        """For each entry, the plain average of all the means, or of those in its parent."""
+        family = np.zeros(len(self.grid.index), np.intp)
+        family[self._of_cell] = self.model.design.grouping(self.parent).of_cell
+        family = family[self._rows]
+        sums = group_sums(self.means - self.means[0], family, family.max() + 1)
+        return self.means[0] + sums[family] / np.bincount(family)[family, None]
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The coefficients of each mean's error variance."""
+        return self.grid.functions.variances(self.model.variation.random)[self._rows]
+
+    def error_components(self) -> tuple[list[str], Floats]:
+        """Name the components of the means' errors, the residual last, with their coefficients."""
+        trial, chosen = self.trial, np.flatnonzero(self.trial.above(self.term))
+        names = [trial.names[at] for at in chosen]
+        if lost := [name for name in names if np.isnan(trial.weights(trial.only(name))).any()]:
+            raise MultiaovError(
+                f"The variance of {listing(lost)} cannot be told from that of other terms, and "
+                "the entries' errors depend on it. Remove it from the formula."
+            )
+        return names, self.errors[:, chosen]
+
+    @property
+    def are_even(self) -> bool:
+        """Whether every mean has just the precision that the term's mean square implies."""
+        return bool(np.allclose(self.errors, self.error, rtol=1e-8, atol=1e-12 * self.error.max()))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [*self.trial.notes, *self.grid.notes]
+        if (alone := self._count[self._rows] == 1).any():
+            notes.append(
+                f"The entries {listing(self.index[alone])} have no replication; their error is "
+                "taken from the others."
+            )
+        return notes
+
+    def frame(self, values: Floats, columns: Sequence[str] = ()) -> pd.DataFrame:
+        """Label values by entry and trait; NaN for an entry whose mean is inestimable."""
+        whole = np.full((len(self.grid.index), values.shape[1]), np.nan)
+        whole[self._rows] = values
+        seen = self._count > 0
+        return pd.DataFrame(whole[seen], self.grid.index[seen], list(columns or self.responses))
+
+    def own_variances(self) -> tuple[Floats, Floats]:
+        """Give each entry's residual variance of each trait, and its df."""
+        model, size = self.model, len(self.grid.index)
+        if model.layout.covariates:
+            rows = model.require_rows("equal_var=False, with a covariate,")
+            squares = row_residuals(model.whole, rows) ** 2
+            sums = group_sums(squares, self._of_cell[rows.cell], size, rows.weights)
+        else:
+            squares = model.cell_squares("equal_var=False") + model.whole.responses[2] ** 2
+            sums = group_sums(squares, self._of_cell, size)
+        # An entry loses a df for each mean of its own; blocks cost all entries in proportion.
+        finest = model.design.grouping(max(model.variation.random, key=model.design.width).factors)
+        owner = np.zeros(finest.size, np.intp)
+        owner[finest.of_cell] = self._of_cell
+        free = self._count - np.bincount(owner, minlength=size)
+        if (alone := free[self._rows] < 1).any():
+            raise MultiaovError(
+                f"The entries {listing(self.index[alone])} have no replication, so no variance of "
+                "their own. Use equal_var=True, or leave them out."
+            )
+        df = (free * (model.moments.nobs - model.whole.rank) / free.sum())[self._rows]
+        return sums[self._rows] / df[:, None], df

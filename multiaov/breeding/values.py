@@ -1,0 +1,142 @@
+"""Breeding values: entry means shrunk toward the trial mean (Kung 1979)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from multiaov.breeding.entries import Entries
+from multiaov.breeding.ranking import TOP, ranking, ranks_of
+from multiaov.breeding.shrinkage import factors_alone, shrink_together
+from multiaov.errors import require_choice
+from multiaov.linalg import Floats
+from multiaov.report.summary import Result, Summary
+from multiaov.result import ManovaResult
+from multiaov.result.core import model_of
+
+METHODS = ("auto", "box-tiao", "james-stein", "vinod", "joint")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BreedingValues(Result):
+    """Each entry's predicted genetic value.
+
+    Attributes
+    ----------
+    values, means, factors : DataFrame
+        By entry and response: the shrunken means, the adjusted means, and the share of a mean's
+        deviation that is kept. Under "joint" the factors are the values' reliabilities.
+    method : Series
+        The rule for each response. "auto" can also choose "trial-mean" (factor 0) or
+        "raw-mean" (factor 1).
+    reason : Series
+        Why that rule was taken.
+    F : Series
+        Each response's variance ratio for the entries.
+    term : str
+    notes : tuple of str
+    """
+
+    values: pd.DataFrame
+    means: pd.DataFrame
+    factors: pd.DataFrame
+    method: pd.Series
+    reason: pd.Series
+    F: pd.Series
+    term: str
+    notes: tuple[str, ...]
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """Each entry's rank in each trait, from 1 for the largest value."""
+        return ranks_of(self.values)
+
+    def summary(self, by: str | None = None, top: int | None = TOP) -> Summary:
+        """Lay out the rules, and the `top` entries (None for all) ranked `by` a response."""
+        factor = self.factors.mean().rename("mean_factor")
+        rules = pd.concat([self.F, factor, self.method, self.reason], axis=1)
+        sections = [("Shrinkage", rules.rename_axis("response")), ranking(self.values, by, top)]
+        return Summary(f"Breeding values of {self.term}", None, sections, self.notes)
+
+
+def breeding_values(
+    fit: ManovaResult, term: str | None = None, *, method: str = "auto", equal_var: bool = True
+) -> BreedingValues:
+    """Shrink each entry's mean, adjusted for blocks and sites, toward the trial mean.
+
+    Parameters
+    ----------
+    fit : ManovaResult
+    term : str
+        The entries. It and every term that contains it are random, declared or not.
+    method : {"auto", "box-tiao", "james-stein", "vinod", "joint"}
+        "auto" follows Kung's decision table, trait by trait. "joint" shrinks all the traits
+        together, through their genetic covariance.
+    equal_var : bool
+        False gives each entry its own residual variance. From summaries this needs `sd=`.
+
+    Returns
+    -------
+    BreedingValues
+
+    Examples
+    --------
+    >>> import multiaov as mv
+    >>> cells = mv.datasets.load("kung_provenances")
+    >>> fit = mv.manova_from_stats("test_mean ~ provenance", cells, n=24, cov=[[89.52]])
+    >>> round(float(mv.breeding.breeding_values(fit).values.loc[1, "test_mean"]), 2)
+    2.84
+    """
+    require_choice("method", method, METHODS)
+    require_choice("equal_var", equal_var, (True, False))
+    entries = Entries.of(model_of(fit, "breeding_values()"), term, "breeding_values()")
+    pair, deviations, notes = entries.pair, entries.means - entries.centres, entries.notes
+    f = np.diag(pair.h) / pair.df / pair.variances
+    own = None if equal_var else _own_variances(entries, notes)
+    rules = [(method, "as asked")] * len(f)
+    if method == "auto":
+        rules = [kung_rule(ratio, int(pair.df) + 1, equal_var) for ratio in f]
+    if method == "joint":
+        shrunk, factors = shrink_together(entries, deviations, own, notes)
+    else:
+        factors = factors_alone(entries, [rule for rule, _ in rules], f, own, notes)
+        shrunk = factors * deviations
+    if entries.parent:
+        notes.append(
+            f"Each entry is shrunk toward the mean of its {':'.join(entries.parent)!r}, and those "
+            "means are not shrunk."
+        )
+    names = entries.responses
+    return BreedingValues(
+        values=entries.frame(entries.centres + shrunk),
+        means=entries.frame(entries.means),
+        factors=entries.frame(factors),
+        method=pd.Series([rule for rule, _ in rules], names, name="method"),
+        reason=pd.Series([why for _, why in rules], names, name="reason"),
+        F=pd.Series(f, names, name="F"),
+        term=entries.term.name,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def kung_rule(f: float, k: int, equal_var: bool) -> tuple[str, str]:
+    """Choose a rule for k entries with variance ratio f, and say why."""
+    if f <= 1:
+        return "trial-mean", "F <= 1: no sign that entries differ"
+    if k < 3:
+        return "raw-mean", "F > 1, 2 entries"
+    if k <= 4:
+        return "vinod", "F > 1, 3 or 4 entries"
+    if equal_var:
+        return "box-tiao", "F > 1, 5+ entries, equal variances"
+    return "james-stein", "F > 1, 5+ entries, unequal variances"
+
+
+def _own_variances(entries: Entries, notes: list[str]) -> Floats:
+    variances, df = entries.own_variances()
+    if np.median(df) < 5:
+        notes.append(
+            f"An entry's own variance has only about {np.median(df):.2g} df, so the factors are "
+            "noisy. Prefer equal_var=True unless the variances differ greatly."
+        )
+    return variances

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from multiaov.canonical.analysis import Canonical, canonical_of_term
 from multiaov.classify import functions
 from multiaov.classify.confusion import Confusion, accuracy, confusion_table, side_by_side
 from multiaov.classify.folds import CrossValidation, cross_validate
@@ -95,6 +96,13 @@ class Classifier(Result):
         return functions.functions_table(
             self._rule, self._model.moments.origin, self._priors, self.variables, self.groups
         )
+
+    def canonical(self) -> Canonical:
+        """Give the discriminant axes, with their coefficients, loadings and scores.
+
+        They are those of the one-way MANOVA: on the pooled covariance, and free of the priors.
+        """
+        return canonical_of_term(self._model, None)
 
     def predict(self, new: Any = None, *, loo: bool = False) -> pd.Series:
         """Give each row's most probable group.

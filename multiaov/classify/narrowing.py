@@ -30,21 +30,21 @@ class _SomeColumns(Expression):
 def narrowed(model: Model, kept: Sequence[int], note: str) -> Model:
     """Keep the variables at some positions, which rise. New rows then need only their columns."""
     sample, layout, moments = model.sample, model.layout, model.moments
-    expressions, start = [], 0
-    for expression, width in zip(layout.formula.responses, layout.widths, strict=True):
-        own = tuple(j - start for j in kept if start <= j < start + width)
-        if len(own) == width:
-            expressions.append(expression)
-        elif own:
-            expressions.append(_SomeColumns(**vars(expression), kept=own, width=width))
-        start += width
     names = tuple(layout.responses[j] for j in kept)
+    expressions, columns = [], {}
+    for expression in layout.formula.responses:
+        offered = layout.response_columns[expression.label]
+        if own := tuple(j for j, name in enumerate(offered) if name in names):
+            columns[expression.label] = tuple(offered[j] for j in own)
+            if len(own) < len(offered):
+                expression = _SomeColumns(**vars(expression), kept=own, width=len(offered))
+            expressions.append(expression)
     text = f"{sides(layout.formula.text)[0].text} ~ {' + '.join(names)}"
     formula = replace(layout.formula, text=text, responses=tuple(expressions), dotted=())
     squares = moments.cell_squares
     sample = replace(
         sample,
-        layout=replace(layout, formula=formula, responses=names, sum_zero=()),
+        layout=replace(layout, formula=formula, sum_zero=(), response_columns=columns),
         moments=replace(
             moments,
             origin=moments.origin[kept],

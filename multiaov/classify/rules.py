@@ -59,7 +59,7 @@ class Rule:
     ----------
     means : ndarray of shape (groups, p)
     count, df, log_det : ndarray of shape (groups,)
-        `log_det` is relative to the pooled covariance, which frees it of units.
+        `log_det` is that of the covariance matrix, or zero where all groups share one.
     whiteners : tuple of ndarray of shape (p, dimension)
         W'EW = I, for the pooled sums of products alone or for each group's.
     """
@@ -131,15 +131,14 @@ def quadratic_rule(pair: MatrixPair, values: Floats, group: Ints, labels: pd.Ind
     require_sizes(count, labels, pair.dimension + 1, f"qda() on {pair.dimension} variables")
     _whitener(pair, "the groups", "")
     whiteners, log_det = [], []
+    free = ~np.isin(pair.responses, [parts[-1] for parts in pair.sum_zero])
     members = np.split(np.argsort(group, kind="stable"), np.cumsum(count)[:-1])
     for label, mean, rows in zip(labels, means, members, strict=True):
         centred = values[rows] - mean
         own = _with_error(pair, centred.T @ centred, len(rows) - 1)
         whitener = _whitener(own, f"the group {quoted(label)}", ", or use lda()")
         whiteners.append(whitener)
-        log_det.append(
-            -np.linalg.slogdet(own.df_error * whitener.T @ pair.covariance @ whitener)[1]
-        )
+        log_det.append(-2 * np.linalg.slogdet(whitener[free] * np.sqrt(own.df_error))[1])
     return Rule(means, count, count - 1.0, np.array(log_det), tuple(whiteners))
 
 

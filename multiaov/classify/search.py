@@ -68,7 +68,10 @@ class Search:
         """
         inside, within, total = self.inside, np.diag(self.within), np.diag(self.total)
         df_den = self.df_error - len(self.chosen) + inside
-        usable = inside | ((within > self.floor) & (df_den > 0))
+        # A newcomer must also leave each chosen variable its own share, or E turns singular.
+        room = 1 / self.floor[inside] + within[inside]
+        crowding = np.max(self.within[inside] ** 2 / room[:, None], axis=0, initial=0)
+        usable = inside | ((within > np.maximum(self.floor, crowding)) & (df_den > 0))
         within, total = np.where(usable, within, np.nan), np.where(usable, total, np.nan)
         partial = np.minimum(np.where(inside, total / within, within / total), 1)
         f = (1 / partial - 1) * df_den / self.df

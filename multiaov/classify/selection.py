@@ -27,6 +27,7 @@ _OPTIMISTIC = (
     "ones, are optimistic. Test on new rows, or use cross_validate() on the result of stepwise(), "
     "which chooses afresh in each fold."
 )
+_LOG_RATIOS = ("alr", "clr", "ilr")
 _TEST = Step._fields[2:-1]
 
 
@@ -68,7 +69,7 @@ class Stepwise(Result):
         if (barred := np.isnan(self._search.tests()[:, 0])).any():
             notes.append(
                 f"{listing(names[barred])} cannot enter: within groups it is constant, or the "
-                "chosen variables determine it."
+                "chosen variables determine it, or they have used up the error df."
             )
         if any(each.functions.get("_f0") in _LOG_RATIOS for each in model.layout.formula.responses):
             notes.append("The choice among log-ratios depends on which ratios are offered.")
@@ -126,9 +127,6 @@ class Stepwise(Result):
             whitener[chosen] = linear_rule(few, means[:, chosen], count).whiteners[0]
         df = np.full(len(count), pair.df_error)
         return Rule(means, count, df, np.zeros(len(count)), (whitener,))
-
-
-_LOG_RATIOS = ("alr", "clr", "ilr")
 
 
 def stepwise(

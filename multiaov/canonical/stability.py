@@ -158,7 +158,8 @@ def _refitted(model: Model, rows: Rows, responses: list[Floats]) -> Model:
         remainder=remainder,
         cell_squares=None,
     )
-    layout = replace(model.layout, responses=model.responses * len(responses), sum_zero=())
+    columns = {"resamples": model.responses * len(responses)}
+    layout = replace(model.layout, response_columns=columns, sum_zero=())
     return Model(replace(model.sample, layout=layout, moments=moments, rows=None), model.options)
 
 

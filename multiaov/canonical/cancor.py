@@ -1,0 +1,251 @@
+"""Canonical correlation: the combinations of two sets of variables that agree best."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiaov.canonical.axes import by_axis, dimension_tests, orientation, per_axis, structure
+from multiaov.canonical.distances import distance_table
+from multiaov.canonical.sets import Sets, fit_sets
+from multiaov.errors import require_choice
+from multiaov.formula.translation import caller_scope
+from multiaov.linalg import Floats
+from multiaov.model.prediction import row_residuals
+from multiaov.model.terms import INTERCEPT
+from multiaov.report.summary import Result, Summary, Table
+
+_SCALINGS = {
+    "unit": "unit variance",
+    "residual": "unit variance about their regression on the other set",
+}
+
+
+def cancor(
+    formula: str,
+    data: Any,
+    *,
+    partial: str | list[str] | None = None,
+    scaling: str = "unit",
+    weights: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> "CanonicalCorrelation":
+    """Find the canonical correlations between two sets of numeric variables.
+
+    Parameters
+    ----------
+    formula : str
+        The sets, each written like the left side of `manova`: `"x1 + x2 ~ y1 + log(y2)"`.
+    data : table
+    partial : str or list of str, optional
+        Covariates or factors to remove from both sets first, written like a right side.
+    scaling : {"unit", "residual"}
+        Each variate has unit variance; or, in Falkenhagen and Nash's second standardisation,
+        unit variance about its regression on the other set.
+    weights, subset, missing
+        As in `manova`.
+
+    Returns
+    -------
+    CanonicalCorrelation
+
+    Examples
+    --------
+    >>> import multiaov as mv
+    >>> data = mv.datasets.load("sitka_provenances")
+    >>> cc = mv.cancor(". ~ latitude + longitude + elevation", data)
+    >>> cc.correlations.round(3).to_dict()
+    {'can1': 0.847, 'can2': 0.713, 'can3': 0.594}
+    """
+    require_choice("scaling", scaling, _SCALINGS)
+    sets = fit_sets(
+        formula, data, caller_scope(), partial, subset=subset, weights=weights, missing=missing
+    )
+    (left, right), products, df = sets.whiteners(), sets.joint.e, sets.joint.df_error
+    first, second = slice(len(left)), slice(len(left), None)
+    # One decomposition pairs the two sets' variates, even where correlations are tied or zero.
+    u, correlations, vt = np.linalg.svd(left.T @ products[first, second] @ right, False)
+    signs = orientation(structure(products[first, first], left @ u))
+
+    def side(columns: slice, vectors: Floats, other: Floats) -> Side:
+        variance = 1 / df
+        if scaling == "residual":
+            variance = (1 - correlations**2) / (df - other.shape[1])
+        return Side(sets, columns, vectors * signs / np.sqrt(variance), correlations, scaling)
+
+    return CanonicalCorrelation(side(first, left @ u, right), side(second, right @ vt.T, left))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Side(Result):
+    """One set's canonical variates. With `partial=`, all of it describes the residuals."""
+
+    _sets: Sets
+    _columns: slice
+    _vectors: Floats
+    _correlations: Floats
+    _scaling: str
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of this set's variables."""
+        return list(self._sets.model.responses[self._columns])
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The raw coefficients, under the chosen scaling."""
+        return self._labelled(self._vectors)
+
+    @property
+    def standardized(self) -> pd.DataFrame:
+        """The coefficients times each variable's standard deviation."""
+        sd = np.sqrt(self._sets.joint.variances[self._columns])
+        return self._labelled(self._vectors * sd[:, None])
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """The correlations of the variables with their own set's variates."""
+        products = self._sets.joint.e[self._columns, self._columns]
+        return self._labelled(structure(products, self._vectors))
+
+    @property
+    def cross_loadings(self) -> pd.DataFrame:
+        """The correlations of the variables with the other set's variates."""
+        return self.loadings * self._correlations
+
+    @property
+    def variance_explained(self) -> pd.Series:
+        """The mean share of the variables' variance that each of their own variates explains."""
+        return (self.loadings**2).mean().rename("variance_explained")
+
+    @property
+    def redundancy(self) -> pd.Series:
+        """The mean share of the variables' variance that each of the other variates explains."""
+        return (self.cross_loadings**2).mean().rename("redundancy")
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Each row's centred variates, on the data's index."""
+        model = self._sets.model
+        rows = model.require_rows("scores", "Give cancor() the rows in memory.")
+        residuals = row_residuals(model.whole, rows)[:, self._columns]
+        return by_axis(residuals @ self._vectors, rows.index)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What must be known to read the variates rightly."""
+        return (*self._sets.model.sample.notes, f"The variates have {_SCALINGS[self._scaling]}.")
+
+    def distances(self, *, among: Any = None, order: str | None = None) -> Table:
+        """Give the squared Mahalanobis distances between rows, in the space of these variates.
+
+        Parameters
+        ----------
+        among : list, optional
+            The labels of the rows to keep.
+        order : {"affinity"}, optional
+            Put like rows next to one another.
+
+        Returns
+        -------
+        Distances
+            A square DataFrame, whose `linkage()` and `condensed()` serve SciPy's clustering.
+            With `scaling="residual"` the distances are Falkenhagen and Nash's.
+        """
+        scores = self.scores
+        return distance_table(scores.to_numpy(), scores.index, among, order, self.notes[-1:])
+
+    def summary(self) -> Summary:
+        """Lay out the coefficients, loadings and redundancy."""
+        sections = [
+            ("Raw coefficients", self.coefficients),
+            ("Standardised coefficients", self.standardized),
+            ("Loadings", self.loadings),
+            ("Cross-loadings", self.cross_loadings),
+            ("Shares of variance", pd.concat([self.variance_explained, self.redundancy], axis=1)),
+        ]
+        return Summary("Canonical variates of one set", None, sections, self.notes)
+
+    def _labelled(self, values: Floats) -> pd.DataFrame:
+        return by_axis(values, pd.Index(self.variables, name="variable"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CanonicalCorrelation(Result):
+    """The result of `cancor`.
+
+    Attributes
+    ----------
+    left, right : Side
+        Each set's coefficients, loadings, redundancy, scores and distances. The left set's
+        largest loading on each variate is positive, and so is each canonical correlation.
+    """
+
+    left: Side
+    right: Side
+
+    @property
+    def correlations(self) -> pd.Series:
+        """The canonical correlations, largest first."""
+        return per_axis(self.left._correlations, "correlation")
+
+    @property
+    def roots(self) -> pd.Series:
+        """ρ²/(1 - ρ²): the eigenvalues of E⁻¹H when one set is regressed on the other."""
+        squares = self.correlations**2
+        return (squares / (1 - squares)).rename("root")
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self.left._sets.model.moments.nobs
+
+    @property
+    def dropped(self) -> pd.Index:
+        """The labels of the rows that were dropped for a missing value."""
+        return self.left._sets.model.sample.dropped.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What must be known to read the result rightly."""
+        return self.left.notes
+
+    def tests(self) -> Table:
+        """Test how many of the correlations are real.
+
+        Returns
+        -------
+        DataFrame
+            A row for each correlation, which tests that it and all later ones are zero: `wilks`,
+            Rao's `F, df_num, df_den, p_value`, and Bartlett's `chi2, df, p_chi2`.
+        """
+        sets = self.left._sets
+        p, q = (sets.joint.select(names).dimension for names in sets.names)
+        return dimension_tests(self.roots.to_numpy(), p, q, sets.joint.df_error - q)
+
+    def summary(self) -> Summary:
+        """Lay out the correlations, their tests, and each set's coefficients and loadings."""
+        model, tests = self.left._sets.model, self.tests()
+        facts = {
+            "Formula": model.layout.formula.text,
+            "Rows used": f"{self.nobs:,}" + " (weighted)" * model.sample.weighted,
+            "Rows dropped": f"{len(self.dropped):,}",
+        }
+        if partialled := [term.name for term in model.terms if term != INTERCEPT]:
+            facts["Partialled out"] = ", ".join(partialled)
+        sides = {"left": self.left, "right": self.right}
+        shares = [side.redundancy.rename(f"redundancy_{name}") for name, side in sides.items()]
+        sections = [
+            ("Canonical correlations", pd.concat([self.correlations, self.roots, *shares], axis=1)),
+            (tests.attrs["title"], tests),
+        ]
+        for name, side in sides.items():
+            sections += [
+                (f"Standardised coefficients, {name} set", side.standardized),
+                (f"Loadings, {name} set", side.loadings),
+            ]
+        return Summary(
+            "Canonical correlation analysis", facts, sections, [*self.notes, *tests.notes]
+        )

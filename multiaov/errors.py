@@ -73,6 +73,16 @@ def require_choice(argument: str, value: object, choices: Collection[Any]) -> No
         raise MultiaovError(f"{argument} must be one of {listing(choices, 20)}, not {value!r}.")
 
 
+def generator(rng: Any) -> np.random.Generator:
+    """Turn the `rng=` of a random method into a generator."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise MultiaovError(
+            f"rng must be a seed of 0 or more, or a numpy Generator, not {rng!r}."
+        ) from None
+
+
 def require_fraction(argument: str, value: object) -> None:
     """Refuse a level or proportion that is not strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:

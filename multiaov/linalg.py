@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
+from multiaov.threads import each_of
+
 # The names tell the reader the dtype; numpy's stubs cannot follow it through arithmetic.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
@@ -20,7 +22,10 @@ def renumber(codes: Ints, size: int) -> tuple[Ints, Ints]:
     if size > 4 * len(codes) + 1024:
         present, numbers = np.unique(codes, return_inverse=True)
         return numbers, present
-    seen = np.bincount(codes, minlength=size) > 0
+    # The first few rows usually show every code, which spares a pass over the rest.
+    seen = np.bincount(codes[:4096], minlength=size) > 0
+    if len(codes) > 4096 and not seen.all():
+        seen = np.bincount(codes, minlength=size) > 0
     present = seen.nonzero()[0]
     return (codes if len(present) == size else (seen.cumsum() - 1)[codes]), present
 
@@ -67,10 +72,19 @@ def one_per_row(values: Floats, columns: Ints, width: int) -> sparse.csr_array:
 
 def group_sums(values: Floats, groups: Ints, size: int, weights: Floats | None = None) -> Floats:
     """Add up the rows of a matrix within groups, each times its weight."""
-    sums = np.empty((size, values.shape[1]))
-    for j, column in enumerate(values.T):
-        sums[:, j] = np.bincount(groups, column if weights is None else column * weights, size)
-    return sums
+
+    def add_up(column: Floats) -> Floats:
+        return np.bincount(groups, column if weights is None else column * weights, size)
+
+    return np.array(each_of(add_up, list(values.T), values.size)).reshape(-1, size).T
+
+
+def cross_products(rows: Floats) -> Floats:
+    """Multiply a matrix's transpose by it."""
+    if rows.shape[1] > 16 or not rows.size:
+        return rows.T @ rows
+    # numpy would choose the symmetric routine, which is the slower for so few columns.
+    return linalg.blas.dgemm(1.0, rows.T, rows.T, trans_b=True)
 
 
 def gram(rows: sparse.sparray) -> Floats:

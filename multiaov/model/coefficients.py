@@ -19,6 +19,7 @@ from multiaov.errors import MultiaovError
 from multiaov.formula.factors import contrast_matrix
 from multiaov.linalg import Floats, Ints, others
 from multiaov.model.fit import Model
+from multiaov.model.functions import LinearFunctions
 from multiaov.model.terms import INTERCEPT, Term, is_covered
 
 _BATCH = 256
@@ -58,7 +59,8 @@ class Coefficients:
 
         floors = np.concatenate([abs(each.mixing).T @ design.floors(each.term) for each in coded])
         self.kept = _first_independent(in_basis(centred=True), floors, whole.rank)
-        self._system = in_basis(centred=False)[:, self.kept]
+        self._columns = in_basis(centred=False)
+        self._system = self._columns[:, self.kept]
         self._solver = splu(self._system)
 
     @cached_property
@@ -66,14 +68,30 @@ class Coefficients:
         """A row for each name and a column for each response."""
         whole = self.model.whole
         solved = self._solve(np.vstack(whole.responses[:2]))
-        if INTERCEPT in self.model.terms:
-            solved[0] += whole.y_offset
-        elif whole.absorbed is not None:
-            constant = np.vstack(whole.split(whole.design.constant[:, None])[:2])
-            solved += self._solve(constant) * whole.y_offset
+        solved += np.outer(self._constant, whole.y_offset)
         values = np.full((len(self.names), solved.shape[1]), np.nan)
         values[self.kept] = solved
         return values
+
+    @cached_property
+    def _constant(self) -> Floats:
+        """The kept coefficients of a response that is 1 in every row."""
+        whole = self.model.whole
+        if INTERCEPT in self.model.terms:
+            return np.eye(1, len(self.kept))[0]
+        return self._solve(np.vstack(whole.split(whole.design.constant[:, None])[:2]))[:, 0]
+
+    def functions(self, weights: Floats) -> LinearFunctions:
+        """Give the linear functions with these weights on `names`, one a row."""
+        whole, aliased = self.model.whole, others(self.kept, len(self.names))
+        on_basis = self._solver.solve(np.ascontiguousarray(weights[:, self.kept].T), trans="T").T
+        size, columns = np.linalg.norm(on_basis, axis=1), self._columns[:, aliased]
+        # Dividing by each column's length frees the defect from the covariates' units.
+        lengths = np.maximum(np.sqrt(columns.power(2).sum(axis=0)), 1e-100)
+        defect = sparse.csr_array((weights[:, aliased] - on_basis @ columns) / lengths)
+        absorbed, dense = np.hsplit(on_basis, [len(whole.root_weight)])
+        mass = weights[:, self.kept] @ self._constant
+        return LinearFunctions(whole, sparse.csr_array(absorbed), dense, mass, defect, size)
 
     def _solve(self, right: Floats) -> Floats:
         solved = self._solver.solve(right)

@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from multiaov.linalg import Floats, Ints, combinations, group_sums
+from multiaov import threads
+from multiaov.linalg import Floats, Ints, combinations, cross_products, group_sums
 
 _BLOCK_ENTRIES = 2**16  # A block of rows this size stays in the processor's cache.
+_NARROW = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,7 @@ def deviations(
     values: Floats, cell: Ints, weights: Floats | None, means: Floats, at_least: int = 0
 ) -> Iterator[tuple[Floats, Ints]]:
     """Yield blocks of rows, centred in their cells and weighted, with those cells."""
+    means = np.ascontiguousarray(means)
     step = max(_BLOCK_ENTRIES // values.shape[1], 1024, at_least)
     for start in range(0, len(cell), step):
         rows = slice(start, start + step)
@@ -94,15 +97,30 @@ def within_cells(
     values: Floats, cell: Ints, weights: Floats | None, means: Floats, q: int, by_cell: bool
 ) -> tuple[Floats, Ints | None, Floats]:
     """Reduce rows to the `slope_rows`, `slope_cell` and `remainder` of `Moments`."""
-    slopes, owners = np.zeros((0, values.shape[1])), np.zeros(0, np.intp)
-    remainder = np.zeros((values.shape[1] - q,) * 2)
-    for block, cells in deviations(values, cell, weights, means, by_cell * 2 * q * len(means)):
-        if q:
-            stacked = np.vstack([slopes, block])
-            groups = np.concatenate([owners, cells]) if by_cell else None
-            slopes, owners, block = _split_off_slopes(stacked, groups, q)
-        remainder += block.T @ block
-    return slopes, owners if by_cell else None, remainder
+
+    def reduce_range(rows: slice) -> tuple[Floats, Ints, Floats]:
+        slopes, owners = np.zeros((0, values.shape[1])), np.zeros(0, np.intp)
+        remainder = np.zeros((values.shape[1] - q,) * 2)
+        held = None if weights is None else weights[rows]
+        at_least = by_cell * 2 * q * len(means)
+        # Overflow is reported by the caller, with its remedy.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for block, cells in deviations(values[rows], cell[rows], held, means, at_least):
+                if q:
+                    groups = np.concatenate([owners, cells]) if by_cell else None
+                    slopes, owners, block = _split_off_slopes(np.vstack([slopes, block]), groups, q)
+                remainder += cross_products(block)
+        return slopes, owners, remainder
+
+    # The ranges do not depend on the machine, so neither does the rounding. Wide rows are left
+    # whole, for BLAS to share out.
+    is_long = values.size >= threads.WORTH_THREADS and values.shape[1] <= _NARROW
+    step = -(-len(cell) // (threads.MOST_THREADS if is_long else 1))
+    ranges = [slice(start, start + step) for start in range(0, len(cell), step)]
+    parts = threads.each_of(reduce_range, ranges, values.size)
+    slopes, owners = (np.concatenate([part[j] for part in parts]) for j in (0, 1))
+    remainder = sum(part[2] for part in parts)
+    return slopes, owners if by_cell else None, (remainder + np.transpose(remainder)) / 2
 
 
 def squares_by_cell(values: Floats, cell: Ints, weights: Floats | None, means: Floats) -> Floats:

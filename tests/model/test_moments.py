@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import multiaov as mv
+from multiaov import threads
 from multiaov.data.source import as_source
 from multiaov.formula.formula import read_formula
 from multiaov.model import moments
@@ -40,9 +41,10 @@ def test_merged_parts_fit_as_the_whole_does(right):
 
 
 @pytest.mark.parametrize("right", ["a * b", "a + x * z", "a * x"])
-def test_the_size_of_the_blocks_of_rows_changes_nothing(right, monkeypatch):
-    data = dense.messy_data(0, n=2500)
+def test_blocks_of_rows_and_threads_change_nothing(right, monkeypatch):
+    data = dense.messy_data(0, n=5000)
     whole = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")
     monkeypatch.setattr(moments, "_BLOCK_ENTRIES", 1)
+    monkeypatch.setattr(threads, "WORTH_THREADS", 0)
     blocked = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")
     assert_allclose(blocked.tests(), whole.tests(), rtol=1e-10)

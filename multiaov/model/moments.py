@@ -15,7 +15,8 @@ from scipy import linalg
 from multiaov import threads
 from multiaov.linalg import Floats, Ints, combinations, cross_products, group_sums
 
-_BLOCK_ENTRIES = 2**16  # A block of rows this size stays in the processor's cache.
+# A block of this many rows stays in the processor's cache, and its sums gather little rounding.
+_BLOCK_ROWS = 2048
 _NARROW = 32
 
 
@@ -82,7 +83,7 @@ def deviations(
 ) -> Iterator[tuple[Floats, Ints]]:
     """Yield blocks of rows, centred in their cells and weighted, with those cells."""
     means = np.ascontiguousarray(means)
-    step = max(_BLOCK_ENTRIES // values.shape[1], 1024, at_least)
+    step = max(_BLOCK_ROWS, at_least)
     for start in range(0, len(cell), step):
         rows = slice(start, start + step)
         # Subtract before squaring: Y'Y minus the means' share cancels when groups lie far apart.

@@ -42,9 +42,9 @@ def test_merged_parts_fit_as_the_whole_does(right):
 
 @pytest.mark.parametrize("right", ["a * b", "a + x * z", "a * x"])
 def test_blocks_of_rows_and_threads_change_nothing(right, monkeypatch):
-    data = dense.messy_data(0, n=5000)
+    data = dense.messy_data(0, n=400)
     whole = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")
-    monkeypatch.setattr(moments, "_BLOCK_ENTRIES", 1)
+    monkeypatch.setattr(moments, "_BLOCK_ROWS", 7)
     monkeypatch.setattr(threads, "WORTH_THREADS", 0)
     blocked = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")
     assert_allclose(blocked.tests(), whole.tests(), rtol=1e-10)

@@ -39,7 +39,7 @@ def range_tail(q: ArrayLike, k: ArrayLike, df: ArrayLike) -> Floats:
     >>> round(float(range_tail(4.464177, 7, 30)), 6)
     0.05
     """
-    return np.exp(-np.logaddexp(0, range_log_odds(q, k, df)))
+    return special.expit(-range_log_odds(q, k, df))
 
 
 def range_quantile(alpha: ArrayLike, k: ArrayLike, df: ArrayLike) -> Floats:

@@ -26,9 +26,9 @@ def back_transformed(
     """Undo each response's outer function in `estimate, se, lower, upper`. Give notes too."""
     columns = {name: values.copy() for name, values in columns.items()}
     undone = []
-    for j, name in enumerate(layout.responses):
-        expression = _source(layout, name)
-        if expression is None or expression.outer_function not in _INVERSES:
+    sources = [e for e in layout.formula.responses for _ in layout.response_columns[e.label]]
+    for j, (name, expression) in enumerate(zip(layout.responses, sources, strict=True)):
+        if expression.outer_function not in _INVERSES:
             continue
         inverse, slope = _INVERSES[expression.outer_function]
         with np.errstate(over="ignore"):  # An interval on almost no df is rightly infinite.
@@ -48,14 +48,6 @@ def back_transformed(
             "written in the formula, can be undone."
         )
     return columns, notes
-
-
-def _source(layout: Layout, name: str) -> Expression | None:
-    """Find the expression behind a response, which may be one column of a matrix."""
-    for expression in layout.formula.responses:
-        if name == expression.label or name.startswith(f"{expression.label}["):
-            return expression
-    return None
 
 
 def _added(expression: Expression) -> float:

@@ -213,21 +213,26 @@ def _critical_columns(block: Block, decisions: Decisions) -> dict[str, Any]:
     return {"span": span, "df_error": df, "value": value, "range": difference}
 
 
+def untested_note(families: Sequence[tuple[pd.Index, pd.Index]]) -> list[str]:
+    """Count the pairs that have no test, given the two ends of each, and name a few."""
+    count = sum(len(first) for first, _ in families)
+    examples = dict.fromkeys(
+        " - ".join(map(level_text, ends))
+        for first, second in families
+        for ends in zip(first[:4], second[:4], strict=True)
+    )
+    note = f"{counted(count, 'difference')} cannot be tested: {listing(list(examples)[:4])}"
+    return [note + (" and others." if count > 4 else ".")] if count else []
+
+
 def _block_notes(both: Sequence[tuple[Block, Decisions]], method: str) -> list[str]:
     notes = [_CAVEATS[method]] if method in _CAVEATS else []
-    untested, examples = 0, {}
+    untested = []
     for block, decisions in both:
-        d, missing = block.differences, np.flatnonzero(np.isnan(decisions.p_adjusted))
-        untested += len(missing)
-        for at in missing[:4]:
-            ends = block.levels[d.first[at]], block.levels[d.second[at]]
-            examples[" - ".join(map(level_text, ends))] = None
-    if untested:
-        notes.append(
-            f"{counted(untested, 'difference')} cannot be tested, such as "
-            f"{listing(list(examples)[:4])}. Such a pair shares no letter, which does not mean "
-            "that it differs."
-        )
+        d, missing = block.differences, np.isnan(decisions.p_adjusted)
+        untested.append((block.levels[d.first[missing]], block.levels[d.second[missing]]))
+    reading = " Such a pair shares no letter, which does not mean that it differs."
+    notes += [note + reading * (method != "dunnett") for note in untested_note(untested)]
     if method != "holm" and not all(block.differences.equally_precise for block, _ in both):
         notes.append(
             "Scott-Knott assumes means of equal precision, and these are not. It uses their "

@@ -12,7 +12,7 @@ from multiaov.errors import MultiaovError, listing, unknown
 from multiaov.linalg import Ints, combinations
 from multiaov.model.fit import Model
 from multiaov.model.functions import LinearFunctions
-from multiaov.model.grid import level_index, marginal_means
+from multiaov.model.grid import MarginalMeans, level_index, marginal_means
 from multiaov.model.projection import likely_identifier
 from multiaov.posthoc.means import TermName
 
@@ -24,12 +24,14 @@ MOST_COMPARISONS = 10_000_000
 class Family:
     """The means of some groups, `at` one combination of the `by` factors.
 
-    `codes` has a row for each group, and a column for each of the `by` factors and then the others.
+    `codes` has a row for each group, and a column for each `by` factor and then each other.
+    `rows` places the groups in the whole grid.
     """
 
     at: dict[str, Any]
     levels: pd.Index
     codes: Ints
+    rows: Ints
     functions: LinearFunctions
 
     @property
@@ -92,20 +94,20 @@ class Families:
         return combinations(list(codes.T), sizes, len(codes))[0]
 
     @cached_property
-    def _grid(self) -> Any:
+    def grid(self) -> MarginalMeans:
         return marginal_means(self.model, (*self._by, *self._named))
 
     @property
     def by(self) -> tuple[str, ...]:
-        return tuple(name for name in self._grid.factors if name in self._outer)
+        return tuple(name for name in self.grid.factors if name in self._outer)
 
     @property
     def factors(self) -> tuple[str, ...]:
-        return tuple(name for name in self._grid.factors if name not in self._outer)
+        return tuple(name for name in self.grid.factors if name not in self._outer)
 
     @cached_property
     def members(self) -> list[Family]:
-        grid, depth, levels = self._grid, len(self.by), self.model.moments.levels
+        grid, depth, levels = self.grid, len(self.by), self.model.moments.levels
         codes = grid.codes[:, [grid.factors.index(name) for name in (*self.by, *self.factors)]]
         number = self._number(codes[:, :depth], self.by)
         order = np.argsort(number, kind="stable")
@@ -114,6 +116,7 @@ class Families:
                 {name: levels[name][codes[rows[0], j]] for j, name in enumerate(self.by)},
                 level_index(self.model, self.factors, codes[rows, depth:]),
                 codes[rows],
+                rows,
                 grid.functions.take(rows) if self.by else grid.functions,
             )
             for rows in np.split(order, np.cumsum(np.bincount(number))[:-1])
@@ -121,8 +124,17 @@ class Families:
 
     @property
     def notes(self) -> list[str]:
-        """What is wrong with the grid, and the interactions that the means average over."""
-        model, notes = self.model, list(self._grid.notes)
+        return [*self.grid.notes, *self.interaction_notes]
+
+    @property
+    def omission_notes(self) -> list[str]:
+        """The grid's notes but its last, on inestimable means, which need not concern a test."""
+        return list(self.grid.notes[: None if self.grid.functions.estimable.all() else -1])
+
+    @property
+    def interaction_notes(self) -> list[str]:
+        """Name the fixed interactions that the means average over."""
+        model, notes = self.model, []
         shown = set(model.nesting.lineage((*self._by, *self._named)))
         for term in model.terms:
             if term in model.variation.random or not term.members & set(self._named):

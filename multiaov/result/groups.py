@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from multiaov.posthoc import means, multiple
+from multiaov.posthoc import contrasts, general, means, multiple, pairwise, simple_effects
 from multiaov.posthoc.comparisons import Comparisons
+from multiaov.posthoc.linear_hypothesis import Contrast
 from multiaov.posthoc.means import TermName
 from multiaov.report.summary import Table
 from multiaov.result.core import Core
@@ -65,6 +66,94 @@ class Groups(Core):
             Indexed by response and levels, with columns `n, mean, sd, cv`; `cv` is sd/mean.
         """
         return means.describe(self._model, term)
+
+    def simple_effects(
+        self, term: TermName = None, by: TermName = None, statistic: str = "pillai"
+    ) -> Table:
+        """Test a term at each level of other factors, on the errors of the whole model.
+
+        Parameters
+        ----------
+        term, by : str
+            A term such as `"a:b"` is tested as an interaction.
+        statistic : {"pillai", "wilks", "hotelling", "roy"}
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the levels of `by`, with the columns of `tests`. No p-value is adjusted.
+        """
+        return simple_effects.simple_effects(self._model, term, by, statistic)
+
+    def contrast(self, term: Any = None, weights: Any = None, *, by: TermName = None) -> Contrast:
+        """Test planned contrasts among marginal means, on the error that they need.
+
+        Parameters
+        ----------
+        term : str, optional
+        weights : dict, str or list
+            A dict by level, a string such as `"A - (B + C)/2"`, a weight for each level in order,
+            a list of any of those, or a dict that names them. `"poly"` gives orthogonal trends.
+        by : str, optional
+            Form the contrasts within each level of these factors.
+
+        Returns
+        -------
+        Contrast
+            The `Hypothesis` that all are zero. It adds `estimates()`, `each()`, and
+            `contrast[name]` for one alone.
+
+        Examples
+        --------
+        >>> import multiaov as mv
+        >>> fit = mv.manova("stand + yield ~ factor(block) + treatment",
+        ...                 mv.datasets.load("sugar_beet"))
+        >>> fit.contrast("treatment", "P - (none + K)/2").estimates()["estimate"].round(2).tolist()
+        [66.58, 2.17]
+        """
+        return contrasts.contrast(self._model, term, weights, by)
+
+    def hypothesis(self, L: Any, M: Any = None, C: Any = None) -> Contrast:
+        """Test L B M = C, where B is `coef`.
+
+        Parameters
+        ----------
+        L : array_like, DataFrame, dict or str
+            A row for each constraint and a column for each coefficient, or any form that
+            `contrast` takes, in the coefficients' names.
+        M : array_like, DataFrame, dict or str, optional
+            A row for each response and a column for each combination of them, or text such as
+            `"y1 - y2, y2 - y3"`. Left out, the responses themselves.
+        C : array_like, optional
+            A row for each row of L and a column for each column of M. Left out, zero.
+
+        Returns
+        -------
+        Contrast
+            A `Hypothesis` with the estimates of L B M. NaN if a row of L is not estimable.
+        """
+        return general.hypothesis(self._coefficients, L, M, C)
+
+    def pairwise(
+        self, term: TermName = None, *, by: TermName = None, adjust: str | None = "holm"
+    ) -> Table:
+        """Test each pair of groups on all the responses, with the error of all the groups.
+
+        Parameters
+        ----------
+        term : str, optional
+        by : str, optional
+            Compare within each level of these factors. Each level is a family of its own.
+        adjust : str
+            As in `univariate`.
+
+        Returns
+        -------
+        DataFrame
+            With columns `group1, group2, pillai, T2, D2, F, df_num, df_den, p_value, p_adjusted`,
+            after one for each factor of `by`.
+        """
+        return pairwise.pairwise(self._model, term, by, adjust)
 
     def posthoc(
         self,

@@ -1,0 +1,61 @@
+"""Planned contrasts among marginal means."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from multiaov.errors import MultiaovError, listing
+from multiaov.model.fit import Model
+from multiaov.posthoc.constraints import Constraints, joined
+from multiaov.posthoc.families import MOST_GROUPS, Families, Family
+from multiaov.posthoc.linear_hypothesis import Contrast, linear_hypothesis
+from multiaov.posthoc.means import TermName
+from multiaov.posthoc.weights import read_weights, trends
+
+
+def contrast(model: Model, term: TermName, weights: Any, by: TermName = None) -> Contrast:
+    if weights is None:  # The term was left out, and the weights came first.
+        term, weights = None, term
+    families = Families(model, term, by, "contrast()")
+    notes, parts, grid = families.interaction_notes, [], families.grid
+    for family in families.members:
+        part, remarks = _weights_in(families, family, weights)
+        parts.append(part._replace(names=[name + family.where for name in part.names]))
+        notes += remarks
+    blocks = sparse.block_diag([sparse.csr_array(part.weights) for part in parts], format="csr")
+    rows = np.concatenate([family.rows for family in families.members])
+    functions = grid.functions.take(rows).combine(blocks)
+    names, _, constants = joined([part._replace(weights=part.weights[:, :0]) for part in parts])
+
+    variation = families.variation
+    if (uneven := np.abs(blocks.sum(axis=1)) > 1e-12 * abs(blocks).sum(axis=1)).any():
+        variation = model.variation
+        notes.append(
+            f"The weights of {listing(np.array(names, object)[uneven])} do not sum to zero, so "
+            "this tests the size of the means, and not only their differences."
+        )
+    if len(names) == 1:
+        title = repr(names[0])
+    else:
+        title = f"{len(names):,} contrasts of {families.name!r}"
+    notes = [*families.omission_notes, *dict.fromkeys(notes)]
+    return linear_hypothesis(model, functions, variation, names, constants[:, None], title, notes)
+
+
+def _weights_in(families: Families, family: Family, weights: Any) -> tuple[Constraints, list[str]]:
+    if not (isinstance(weights, str) and weights == "poly"):
+        kind = f"level of {families.name!r}{family.where} called"
+        return read_weights(weights, list(family.levels), kind), []
+    factor, *others = families.factors
+    if others:
+        raise MultiaovError(
+            f"Polynomial trends run along one factor, but this crosses {listing(families.factors)}."
+            " Name one, and put the others in by=."
+        )
+    if not 2 <= len(family.levels) <= MOST_GROUPS:
+        raise MultiaovError(
+            f"Polynomial trends need 2 to {MOST_GROUPS:,} levels, but {factor!r} has "
+            f"{len(family.levels):,}{family.where}. Fit it as a covariate, with poly()."
+        )
+    return trends(factor, family.levels, families.model.layout.factors[factor].ordered)

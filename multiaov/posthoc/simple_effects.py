@@ -1,0 +1,61 @@
+"""A term tested at each level of other factors, on the errors of the whole model."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from multiaov.distributions.approximations import STATISTICS
+from multiaov.errors import MultiaovError, require_choice
+from multiaov.linalg import Floats, combinations
+from multiaov.model.fit import Model
+from multiaov.model.grid import level_index
+from multiaov.model.pair import MatrixPair
+from multiaov.posthoc.families import Families, Family
+from multiaov.posthoc.linear_hypothesis import effect_pair, tests_or_nan
+from multiaov.posthoc.means import TermName
+from multiaov.report.summary import Table
+
+
+def simple_effects(model: Model, term: TermName, by: TermName, statistic: str) -> Table:
+    require_choice("statistic", statistic, STATISTICS)
+    if by is None:
+        raise MultiaovError("simple_effects() needs by=, the factor at whose levels to test.")
+    families = Families(model, term, by, "simple_effects()")
+    families.require_few(0)
+    pairs = [_pair(families, family) for family in families.members]
+    codes = np.array([family.codes[0, : len(families.by)] for family in families.members])
+    notes = [*families.omission_notes, *families.interaction_notes]
+    table = tests_or_nan(pairs, [statistic], level_index(model, families.by, codes), notes)
+    title = f"Simple effects of {families.name}, by {statistic.title()}'s test"
+    return Table.of(title, table, notes=table.notes)
+
+
+def _pair(families: Families, family: Family) -> MatrixPair:
+    model, variation = families.model, families.variation
+    name, weights = f"{families.name!r}{family.where}", _highest_order(families, family)
+    functions = family.functions.combine(weights).estimable_part()
+    pair = effect_pair(model, functions.effect(variation.random), variation, name)
+    if len(functions) == weights.shape[0]:
+        return pair
+    note = (
+        f"Because of empty cells or aliasing, only {pair.df} of the {weights.shape[0]} df of "
+        f"{name} can be tested."
+    )
+    return replace(pair, notes=(*pair.notes, note))
+
+
+def _highest_order(families: Families, family: Family) -> Floats | sparse.sparray:
+    """Span the contrasts that no margin of the term holds: differences, for a single factor."""
+    model, factors, size = families.model, families.factors, len(family.levels)
+    if len(factors) == 1:
+        unit = sparse.eye_array(size, format="csr")
+        return unit[1:] - unit[np.zeros(size - 1, int)]
+    codes = dict(zip(factors, family.codes[:, len(families.by) :].T, strict=True))
+    parents = {parent for name in factors for parent in model.nesting.parents[name]}
+    margins = []
+    for dropped in (name for name in factors if name not in parents):
+        rest = tuple(name for name in factors if name != dropped)
+        level, table = combinations([codes[name] for name in rest], model.design.sizes(rest), size)
+        margins.append(np.eye(len(table))[:, level])
+    return linalg.null_space(np.vstack(margins)).T

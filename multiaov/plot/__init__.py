@@ -1,1 +1,23 @@
-"""Plots of results."""
+"""Plots of results, drawn with matplotlib (the `plot` extra). Each takes `ax=` and returns it."""
+
+from multiaov.plot.estimates import shrinkage, stability
+from multiaov.plot.groups import interaction, means, profile
+from multiaov.plot.hypotheses import he, he_pairs
+from multiaov.plot.residuals import qq
+from multiaov.plot.scores import cancor, canonical
+from multiaov.plot.tables import confusion, dendrogram
+
+__all__ = [
+    "cancor",
+    "canonical",
+    "confusion",
+    "dendrogram",
+    "he",
+    "he_pairs",
+    "interaction",
+    "means",
+    "profile",
+    "qq",
+    "shrinkage",
+    "stability",
+]

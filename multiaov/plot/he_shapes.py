@@ -1,0 +1,176 @@
+"""The ellipsoids of an HE plot, each hypothesis scaled against its own error.
+
+With v error df and c² = 2 F(level; 2, v), the error's ellipsoid has shape c² E/v, and the
+hypothesis's c² H/(v λ). For effect scaling λ = 1. For significance scaling λ is the upper α
+quantile of Roy's root, so a'Ha/λ > a'Ea in some direction a exactly when Roy's test rejects.
+"""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from multiaov.canonical.axes import axis_names, canonical_vectors
+from multiaov.distributions.exact import roy_quantile
+from multiaov.errors import MultiaovError, listing, require_choice, require_fraction, unknown
+from multiaov.linalg import Floats
+from multiaov.model.fit import Model
+from multiaov.model.grid import marginal_means
+from multiaov.model.pair import MatrixPair
+from multiaov.plot.geometry import Ellipse
+from multiaov.plot.inputs import as_list
+from multiaov.result.core import model_of
+
+MOST_MEANS = 60
+
+
+class TermShape(NamedTuple):
+    """A hypothesis's ellipsoid, the number of its error, and its marginal means if it has any."""
+
+    name: str
+    ellipse: Ellipse
+    error: int
+    rejected: bool
+    means: pd.DataFrame | None
+
+
+class HEShapes(NamedTuple):
+    """All that an HE plot draws. `omitted` names the terms that have no ellipsoid."""
+
+    responses: list[str]
+    terms: list[TermShape]
+    errors: list[tuple[str, Ellipse]]
+    omitted: list[str]
+
+
+def he_shapes(
+    fit: Any, term: Any, responses: Any, scaling: str, alpha: float, level: float
+) -> HEShapes:
+    """Find the ellipsoids on the named responses or canonical axes; if None, on all responses."""
+    require_choice("scaling", scaling, ("significance", "effect"))
+    require_fraction("alpha", alpha)
+    require_fraction("level", level)
+    model = None if isinstance(fit, MatrixPair) else model_of(fit, "An HE plot")
+    pairs = _hypotheses(fit, model, term)
+    names, view = _view([pair for _, pair in pairs], responses)
+    mean = np.zeros(len(view)) if model is None else grand_mean(model)
+    # Canonical axes are centred, as the scores are.
+    origin = np.where(np.isin(names, pairs[0][1].responses), 0, mean @ view)
+    centre = mean @ view - origin
+
+    shapes, numbers, reasons = HEShapes(names, [], [], []), {}, []
+    for name, pair in pairs:
+        try:
+            divisor = _divisor(pair, scaling, alpha)
+        except MultiaovError as reason:
+            shapes.omitted.append(name)
+            reasons.append(reason)
+            continue
+        size = 2 * special.fdtri(2, pair.df_error, level) / pair.df_error
+        key = pair.error_name, pair.e.tobytes()
+        if key not in numbers:
+            numbers[key] = len(numbers)
+            shapes.errors.append((pair.error_name, Ellipse(centre, size * view.T @ pair.e @ view)))
+        means = None if model is None else _means(model, pair)
+        shapes.terms.append(
+            TermShape(
+                name,
+                Ellipse(centre, size / divisor * view.T @ pair.h @ view),
+                numbers[key],
+                scaling == "significance" and bool(pair.eigenvalues[0] > divisor),
+                None if means is None else means @ view - origin,
+            )
+        )
+    if not shapes.terms:
+        raise reasons[0]
+    return shapes
+
+
+def grand_mean(model: Model) -> Floats:
+    """Give the responses' weighted mean over the rows."""
+    moments = model.moments
+    relative = np.average(moments.means[:, moments.n_covariates :], axis=0, weights=moments.weight)
+    return model.design.y_origin + relative
+
+
+def _hypotheses(fit: Any, model: Model | None, term: Any) -> list[tuple[str, MatrixPair]]:
+    if model is None:
+        if term is not None:
+            raise MultiaovError(
+                "A Hypothesis has no terms to choose from. Name responses with responses=."
+            )
+        return [("Hypothesis", fit)]
+    if term is None:
+        return list(model.pairs.items())
+    if isinstance(term, dict):
+        named = list(term.items())
+    else:
+        named = [(None, each) for each in (term if isinstance(term, list | tuple) else [term])]
+    if not named:
+        raise MultiaovError(f"term is empty. Name some of {listing(model.pairs)}, or leave it out.")
+    found = []
+    for name, each in named:
+        if not isinstance(each, MatrixPair):
+            found.append((str(name or model.find(each)), model.pair(each)))
+        elif each.responses == model.responses:
+            found.append((str(name or each.name), each))
+        else:
+            raise MultiaovError(
+                f"The hypothesis is about {listing(each.responses)}, which are not this fit's "
+                "responses. Plot it by itself, with plot.he(hypothesis)."
+            )
+    return found
+
+
+def _view(pairs: list[MatrixPair], responses: Any) -> tuple[list[str], Floats]:
+    """Give the names of the plot's coordinates, and a column of weights for each."""
+    pair = pairs[0]
+    choices = dict(zip(pair.responses, np.eye(len(pair.responses)), strict=True))
+    if responses is None:
+        responses = pair.responses
+    names = as_list(responses)
+    for name in names:
+        if name not in pair.responses and name in axis_names(len(pair.responses)):
+            if len(pairs) > 1:
+                raise MultiaovError(f"Each term has its own {name!r}. Name one term.")
+            vectors = canonical_vectors(pair).T
+            choices = dict(zip(axis_names(len(vectors)), vectors, strict=True)) | choices
+        if not isinstance(name, str) or name not in choices:
+            raise unknown("response", name, choices)
+    if len(set(names)) < max(2, len(names)):
+        raise MultiaovError(
+            f"An HE plot needs two or more different responses, but has {listing(names) or 'none'}"
+            ". For one response, use plot.means()."
+        )
+    return names, np.column_stack([choices[name] for name in names])
+
+
+def _divisor(pair: MatrixPair, scaling: str, alpha: float) -> float:
+    if pair.obstacle is not None:
+        # Effect scaling inverts nothing, so a singular E can be drawn; an indefinite one cannot.
+        if pair.df == 0 or len(pair.error) != 1:
+            raise MultiaovError(pair.obstacle)
+        if scaling == "significance":
+            raise MultiaovError(f"{pair.obstacle} An HE plot can be drawn with scaling='effect'.")
+    if scaling == "effect":
+        return 1.0
+    critical = roy_quantile(alpha, pair.dimension, pair.df, pair.df_error)
+    if np.isnan(critical):
+        raise MultiaovError(
+            f"Roy's critical value is not available for {pair.dimension} responses on {pair.df:g} "
+            f"and {pair.df_error:.4g} df. Use scaling='effect'."
+        )
+    return critical
+
+
+def _means(model: Model, pair: MatrixPair) -> pd.DataFrame | None:
+    """Give the estimable marginal means of a factor, unless they are too many to be of use."""
+    term = next((model.term(key) for key, each in model.pairs.items() if each is pair), None)
+    if term is None or term.covariates or len(term.factors) != 1 or pair.df >= MOST_MEANS:
+        return None
+    with suppress(MultiaovError):  # Some covariates have no reference value; H needs none.
+        grid = marginal_means(model, term.variables)
+        return pd.DataFrame(grid.functions.estimates, grid.index).dropna()
+    return None

@@ -1,0 +1,50 @@
+"""Reading the arguments that several plots take."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import pandas as pd
+
+from multiaov.canonical.analysis import Canonical, canonical_of, canonical_of_term
+from multiaov.errors import MultiaovError, listing, unknown
+from multiaov.model.pair import MatrixPair
+from multiaov.result.core import model_of
+
+
+def as_list(given: Any) -> list[Any]:
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+def wrong_result(plot: str, wanted: str, given: object) -> MultiaovError:
+    return MultiaovError(f"plot.{plot}() needs the result of {wanted}, not {type(given).__name__}.")
+
+
+def response_named(response: Any, choices: Collection[str]) -> str:
+    """Give the one response that is meant: the first, unless another is named."""
+    if response is None:
+        return next(iter(choices))
+    if not isinstance(response, str) or response not in choices:
+        raise unknown("response", response, choices)
+    return response
+
+
+def axes_named(axes: Any, choices: Collection[str], most: int) -> list[str]:
+    """Read canonical axes given by number, from 1, or by name."""
+    names = [f"can{n}" if isinstance(n, numbers.Integral) else str(n) for n in as_list(axes)]
+    for name in names:
+        if name not in choices:
+            raise unknown("axis", name, choices)
+    if not 1 <= len(set(names)) == len(names) <= most:
+        wanted = "one axis" + ", or two different ones" * (most > 1)
+        raise MultiaovError(f"This plot takes {wanted}, not {listing(names) or 'none'}.")
+    return names
+
+
+def analysis_of(fit: Any, term: str | None, purpose: str) -> Canonical:
+    """Give the canonical analysis that was passed, or that of a fit's term or a hypothesis."""
+    if not isinstance(fit, Canonical | MatrixPair):
+        return canonical_of_term(model_of(fit, purpose), term)
+    if term is not None:
+        raise MultiaovError(f"A {type(fit).__name__} is of one term already. Leave out {term!r}.")
+    return fit if isinstance(fit, Canonical) else canonical_of(fit)

@@ -1,0 +1,109 @@
+"""Pictures of square tables: confusion counts, and distances as a tree."""
+
+from typing import Any
+
+import numpy as np
+
+from multiaov.canonical.distances import Distances
+from multiaov.classify.classifier import Classifier
+from multiaov.classify.confusion import Confusion
+from multiaov.classify.folds import CrossValidation
+from multiaov.errors import MultiaovError
+from multiaov.plot import canvas
+from multiaov.plot.canvas import Axes
+from multiaov.plot.geometry import tree_links
+from multiaov.plot.inputs import analysis_of, wrong_result
+
+_SMALLEST_COUNT = 4.5  # In points. Counts that would be smaller are left to the shading.
+
+
+def confusion(model: Any, *, loo: bool = False, ax: Axes | None = None) -> Axes:
+    """Draw a confusion table, shaded by each count's share of its true group.
+
+    Parameters
+    ----------
+    model : Classifier, CrossValidation or Confusion
+        From `lda()` or `qda()`, or from their `cross_validate()` or `confusion()`.
+    loo : bool
+        For a classifier, draw the jackknifed table.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if isinstance(model, Classifier):
+        table = model.confusion(loo)
+    elif not isinstance(model, CrossValidation | Confusion):
+        raise wrong_result("confusion", "lda(), qda(), cross_validate() or confusion()", model)
+    elif loo:
+        raise MultiaovError("These rows are classified already. Use loo=True with the classifier.")
+    else:
+        table = model if isinstance(model, Confusion) else model.confusion()
+    counts = table.to_numpy()
+    canvas.require_few(len(counts), "groups", "Read the table's percent_by_group.")
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+
+    inches = min(canvas.height_for(len(counts) + 8), 14)
+    ax = canvas.axes_for(ax, inches + 0.6, inches)
+    ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+    ax.grid(False)
+    canvas.name_ticks(ax, "x", list(table.columns))
+    room = canvas.name_ticks(ax, "y", list(table.index))
+    digits = len(str(counts.max()))
+    size = min(room, canvas.size_for(ax, "x", 0.6 * digits * len(counts)))
+    cells = np.ones(counts.shape, bool) if len(counts) <= 10 else counts > 0
+    for i, j in np.argwhere(cells & (size >= _SMALLEST_COUNT)):
+        colour = "white" if shares[i, j] > 0.6 else "black"
+        ax.text(
+            j, i, counts[i, j], color=colour, size=size, ha="center", va="center", in_layout=False
+        )
+    remarks = [f"{table.attrs['title']}.", table.notes[0], "Shading is the share of each row."]
+    canvas.describe(ax, "Predicted", "True", remarks)
+    ax.spines[:].set_visible(True)
+    return ax
+
+
+def dendrogram(
+    fit: Any,
+    term: str | None = None,
+    *,
+    method: str = "average",
+    squared: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the tree of the squared Mahalanobis distances between groups.
+
+    Parameters
+    ----------
+    fit : ManovaResult, Canonical or Distances
+        The last is the table from any `distances()`.
+    term : str, optional
+    method : str
+        As in the table's `linkage()`, which clusters on D.
+    squared : bool
+        Square the heights, so that two groups join at their D². The tree is the same either way.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(fit, Distances):
+        fit = analysis_of(fit, term, "plot.dendrogram()").distances()
+    elif term is not None:
+        raise MultiaovError(f"These distances are of one term already. Leave out {term!r}.")
+    canvas.require_few(len(fit), "leaves", "Pass canonical(term).distances(among=...).")
+    leaves, links = tree_links(fit.linkage(method))
+    links[..., 0] **= 2 if squared else 1
+
+    ax = canvas.axes_for(ax, 6.4, canvas.height_for(len(leaves)))
+    ax.plot(links[..., 0].T, links[..., 1].T, color=canvas.COLOURS[0], linewidth=1.1)
+    ax.set_xlim(left=0)
+    canvas.name_ticks(ax, "y", list(fit.index[leaves]))
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    remark = f"{method.capitalize()} linkage on D" + ", with the heights squared" * bool(squared)
+    title = "Squared Mahalanobis distance, D²" if squared else "Mahalanobis distance, D"
+    canvas.describe(ax, title, "", [f"{remark}."])
+    return ax

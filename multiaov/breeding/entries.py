@@ -49,7 +49,8 @@ class Entries:
         within = [
             term.name
             for term in (*model.terms, *model.strata)
-            if set(model.nesting.lineage(term.factors)) >= set(named.variables)
+            if not term.covariates
+            and set(model.nesting.lineage(term.factors)) >= set(named.variables)
         ]
         # Type I would leave in the entries' mean square whatever is written after them.
         trial = Trial.of(model, within, max(model.options.ss_type, 2))

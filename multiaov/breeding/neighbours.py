@@ -181,7 +181,7 @@ def _with_averages(model: Model, observed: Observations, averages: Floats) -> Mo
     """Fit the same model to the responses, followed by their neighbours' averages."""
     responses = {**observed.responses, "": Numbers(averages)}
     names = tuple(map(str, range(2 * averages.shape[1])))
-    layout = replace(model.layout, responses=names, sum_zero=())
+    layout = replace(model.layout, response_columns={"": names}, sum_zero=())
     moments, rows = reduce_rows(layout, replace(observed, responses=responses))
     return Model(replace(model.sample, layout=layout, moments=moments, rows=rows), model.options)
 

@@ -36,9 +36,9 @@ class Trial:
             # Name the factors, since the term that was named may have become the residual.
             sets = options.random_sets(_with_terms(model.sample, _products(model)).layout)
             kept = [t.name for t in sample.layout.terms if any(s <= t.members for s in sets)]
-            options = Options(ss_type, tuple(kept))
-        if sample is not model.sample or options != model.options:
-            model = Model(sample, options)
+            model = Model(sample, Options(ss_type, tuple(kept)))
+        elif options != model.options:
+            model = model.with_options(ss_type=ss_type, random=options.random, error={})
         if slopes := [term.name for term in model.variation.random if term.covariates]:
             raise MultiaovError(
                 f"{listing(slopes)} would be a random slope, whose variance mean squares cannot "

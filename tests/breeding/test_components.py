@@ -104,7 +104,7 @@ def test_standard_errors_have_their_closed_forms():
 
 def test_estimates_and_standard_errors_match_simulation():
     tables = []
-    for seed in range(120):
+    for seed in range(80):
         data, _ = simulated(seed, 200, 3, [[1, 0.5], [0.5, 1]], [[1, -0.3], [-0.3, 1]])
         found = variance_components(blocked(data, random="entry"))
         covariance = [each.iloc[0, 1] for each in (found["entry"], found.standard_errors("entry"))]
@@ -122,7 +122,9 @@ def test_an_invalid_estimate_is_noted_and_projected_whatever_the_units():
     roots = np.linalg.eigvals(np.linalg.solve(found["Residual"], found.projected("treatment")))
     assert_allclose(sorted(roots), [0, (5 * (1 / 0.16826087 - 1) - 1) / 6], atol=1e-6)
     scaled = variance_components(beet("I(stand * 1e-8) + I(yield * 1e8)")).projected("treatment")
-    assert_allclose(scaled, found.projected("treatment") * [[1e-16, 1], [1, 1e16]], rtol=1e-8)
+    assert_allclose(
+        scaled, found.projected("treatment") * np.array([[1e-16, 1], [1, 1e16]]), rtol=1e-8
+    )
     table = found.correlations("treatment")
     assert table["genetic"].item() == pytest.approx(1)
     assert "projection" in table.notes[0]

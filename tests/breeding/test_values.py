@@ -121,6 +121,15 @@ def test_an_entry_missing_from_a_site_keeps_a_value_that_is_adjusted_for_sites()
     assert_allclose(breeding_values(fit, "entry", method="joint").values, centre + joint)
 
 
+@pytest.mark.parametrize("method", ["auto", "joint"])
+def test_chunks_give_the_values_of_the_rows(method):
+    whole, chunked = (
+        breeding_values(mv.manova(AT_SITES, data), "entry", method=method, equal_var=False)
+        for data in (GAPPY, iter([GAPPY[:40], GAPPY[40:]]))
+    )
+    assert_allclose(chunked.values, whole.values)
+
+
 def test_weights_count_as_replication():
     data, _ = simulated(0, 12, 4, np.eye(2), np.eye(2))
     fit = mv.manova("u + v ~ entry", data, weights=np.repeat(np.arange(1.0, 13), 4))

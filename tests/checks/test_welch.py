@@ -47,6 +47,13 @@ def test_summaries_with_standard_deviations_match_oneway_test():
         mv.manova_from_stats("y1 ~ a", cells, n="n", cov=[[1.0]]).welch()
 
 
+def test_chunks_serve_for_one_response():
+    fit = mv.manova("y1 ~ a", iter([DATA[:40], DATA[40:]]))
+    assert_allclose(fit.welch().loc["a"], r_answers("checks")["welch"]["y1"], rtol=1e-10)
+    with pytest.raises(mv.MultiaovError, match="one response at a time"):
+        mv.manova("y1 + y2 ~ a", iter([DATA[:40], DATA[40:]])).welch()
+
+
 def test_factorial_wald_statistics_match_car():
     table = mv.manova("y1 ~ a*b", DATA).welch()
     q = table["df_num"]

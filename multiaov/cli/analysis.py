@@ -51,7 +51,7 @@ def _data(arguments: Namespace, notes: list[str]) -> Any:
         return datasets.load(name)
     if not os.path.exists(name) and (near := _bundled_like(name)):
         raise MultiaovError(f"There is no file {name!r}. For the bundled data set, write {near}.")
-    return files.open_table(name, notes, **reading)
+    return files.open_table(name, notes, by_line=True, **reading)
 
 
 def _bundled_like(path: str) -> str | None:

@@ -59,7 +59,7 @@ def convert(layout: Layout, options: Options, findings: Findings) -> FileTable:
         column.values = as_levels(
             written, written.name in options.text, used_marks, column.findings
         )
-    return FileTable(list(done.values()), _index(layout))
+    return FileTable(list(done.values()), _index(layout), body.lines)
 
 
 def _index(layout: Layout) -> pd.Index:

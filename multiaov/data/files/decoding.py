@@ -17,7 +17,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 # The letters beyond ASCII of each language that a code page serves. Earlier pages win ties.
-_WESTERN = ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñü", "áâãàçéêíóôõú", "åäæöøé", "àèéìòù", "áðéíóúýþæö")
+_WESTERN = ("äöüßé", "àâçéèêëîïôùûüœ", "áéíóúñü", "áâãàçéêíóôõú", "åäæöøé", "àèéìòù")
 _ALPHABETS = {
     "cp1252": _WESTERN,
     "cp1250": ("ąćęłńóśźż", "áäčďéěíĺľňóôřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž"),
@@ -76,7 +76,9 @@ def _unicode_encoding(content: bytes) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8" if b"\0" in start or _is_utf8(content) else None
+    if b"\0" in start:
+        return "latin-1"  # It decodes anything, and so leads to the message about the NUL.
+    return "utf-8" if _is_utf8(content) else None
 
 
 def _is_utf8(content: bytes) -> bool:

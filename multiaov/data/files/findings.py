@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from multiaov.errors import MultiaovError, warn
+from multiaov.linalg import Ints
 
 
 @dataclass
@@ -35,5 +36,8 @@ class FileColumn:
 
 @dataclass
 class FileTable:
+    """The columns, the rows' labels, and the line of each row if the format has lines."""
+
     columns: list[FileColumn]
     index: pd.Index
+    lines: Ints | None = None

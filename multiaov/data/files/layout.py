@@ -43,7 +43,11 @@ def lay_out(cells: Cells, options: Options, findings: Findings) -> Layout:
         findings.detected["header_line"] = int(cells.lines[top])
         findings.detected["title"] = [_joined(cells.row(i)) for i in range(top)]
         if top:
-            findings.notes.append(f"The header is {cells.place(top)}; what is above is left out.")
+            sure = options.header_line or not _data_above(cells, top)
+            (findings.notes if sure else findings.doubts).append(
+                f"The header is {cells.place(top)}: {cells.shown(top)}. What is above it is left "
+                "out; if that is wrong, pass header_line=."
+            )
     if not len(body):
         raise MultiaovError(f"there are no rows of data under {cells.shown(len(cells) - 1)}.")
     body = _without_footnotes(body, _extent(header), findings)
@@ -99,6 +103,12 @@ def _header_row(cells: Cells, given: int | None) -> int:
     )
 
 
+def _data_above(cells: Cells, top: int) -> bool:
+    """Say whether a line that was taken for a title is as wide as the table, and has numbers."""
+    width, above = _extent(cells.row(top)), map(cells.row, range(top))
+    return any(_extent(row) == width and any(map(is_number, row)) for row in above)
+
+
 def _first_data_row(rows: list[list[Cell]], filled: list[int], usual: int) -> int:
     numbers = [{j for j, cell in enumerate(row) if is_number(cell)} for row in rows]
     votes = Counter(j for found in numbers[len(rows) // 2 :] for j in found)
@@ -135,7 +145,8 @@ def _without_footnotes(body: Cells, width: int, findings: Findings) -> Cells:
         comment = is_word(filled[0]) and str(filled[0]).startswith("# ") if filled else False
         if not comment and (width < 2 or len(filled) != 1 or not is_word(filled[0])):
             break
-        if comment or body.lines[i] > body.lines[i - 1] + 1:
+        spanned = 1 + _joined(body.row(i - 1)).count("\n")
+        if comment or body.lines[i] > body.lines[i - 1] + spanned:
             end = i
     if end < len(body):
         findings.doubts.append(

@@ -108,23 +108,28 @@ def read_table(
 
 
 def open_table(
-    path: str | os.PathLike[str], notes: list[str] | None = None, **given: Any
+    path: str | os.PathLike[str],
+    notes: list[str] | None = None,
+    by_line: bool = False,
+    **given: Any,
 ) -> Source:
     """Read a file for a fit, which a flaw in a column that it does not use should not stop.
 
-    `notes` collects the decisions about the file, and about each column as it is used.
+    `notes` collects the decisions about the file, and about each column as it is used. `by_line`
+    labels each row by its line in the file, so that later messages point there.
     """
     file, table, findings = _read(path, Options.checked(**given))
     columns = {column.name: column for column in table.columns}
+    index = pd.Index(table.lines) if by_line and table.lines is not None else table.index
     collected = [] if notes is None else notes
     collected += findings.notes
 
     def fetch(name: str) -> pd.Series:
         columns[name].findings.announce(file)
         collected.extend(columns[name].findings.notes)
-        return pd.Series(columns[name].values, table.index)
+        return pd.Series(columns[name].values, index)
 
-    return Source(list(columns), fetch, table.index)
+    return Source(list(columns), fetch, index)
 
 
 def _read(path: Any, options: Options) -> tuple[str, FileTable, Findings]:

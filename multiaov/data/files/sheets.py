@@ -38,7 +38,10 @@ def read_xlsx(content: bytes, options: Options, findings: Findings) -> Cells:
                         "workbook in a spreadsheet program and save it again."
                     )
         merges = [(r.min_row, r.max_row, r.min_col) for r in sheet.merged_cells.ranges]
-        if hidden := [row for row, size in sheet.row_dimensions.items() if size.hidden]:
+        unseen = {row for row, size in sheet.row_dimensions.items() if size.hidden}
+        if hidden := sorted(
+            unseen.difference(options.skip_lines) & {i for i, _ in grids[sheet.title]}
+        ):
             findings.doubts.append(
                 f"Rows {listing(hidden)} are hidden or filtered out in the sheet, but are read. "
                 "Leave them out with skip_lines=, or show them."

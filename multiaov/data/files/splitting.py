@@ -33,6 +33,9 @@ def split(text: str, options: Options, findings: Findings) -> Cells:
         lines = (line[0] for line in islice(re.finditer(".*\n?", text), start, None))
         sample = "".join(islice(filter(str.strip, lines), _SAMPLE))
         sep = max(_SEPARATORS, key=lambda candidate: _merit(sample, candidate))
+        if sep == "\t" and len(_widths(sample, sep)) > 1 and "\t\t" in sample:
+            # Tabs that only line the columns up.
+            sep = WHITESPACE if len(_widths(sample, WHITESPACE)) == 1 else sep
     findings.detected["sep"] = sep
     return _cells(_lines(text, sep), sep)
 
@@ -40,7 +43,7 @@ def split(text: str, options: Options, findings: Findings) -> Cells:
 def _cells(lines: list[str], sep: str) -> Cells:
     def quoted(line: int, value: str, column: int) -> bool:
         # The csv module forgets quotation marks, so empty the quoted value and split again.
-        record = lines[line - 1].replace(f'"{value}"', '""')
+        record = lines[line - 1].replace('"' + value.replace('"', '""') + '"', '""')
         row = next(_reader([record], sep, strict=False))
         return column < len(row) and row[column] != value
 
@@ -65,11 +68,14 @@ def _reader(lines: Iterable[str], sep: str, strict: bool) -> "csv._reader":
 
 
 def _records(lines: list[str], sep: str) -> Iterator[tuple[int, list[str]]]:
-    reader, line = _reader(lines, sep, strict=True), 1
+    reader, line = _reader(lines, sep, strict=False), 1
     with suppress(csv.Error):
         for row in reader:
-            if reader.line_num > line and _swallows_rows(row, sep):
-                break
+            if reader.line_num > line:
+                # Loose quotation marks do no harm within a line, but across lines they lose rows.
+                next(_reader(lines[line - 1 : reader.line_num], sep, strict=True))
+                if _swallows_rows(row, sep):
+                    break
             yield line, row
             line = reader.line_num + 1
         else:
@@ -83,15 +89,26 @@ def _records(lines: list[str], sep: str) -> Iterator[tuple[int, list[str]]]:
 
 def _swallows_rows(row: list[str], sep: str) -> bool:
     """Notice two stray quotation marks, such as ditto marks, that join whole rows into a cell."""
-    enough = max(len(row) - 1, 2) if sep != WHITESPACE else 0
-    return any("\n" in cell and cell.count(sep) >= enough for cell in row)
+    enough = max(len(row) - 1, 1) if sep != WHITESPACE else 0
+    # In prose, a space follows a comma.
+    bare = re.compile(rf"{re.escape(sep)}(?!\s)")
+    return any("\n" in cell and len(bare.findall(cell)) >= enough for cell in row)
+
+
+def _trial_rows(sample: str, sep: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        rows += filter(None, _reader(_lines(sample, sep), sep, strict=False))
+    return rows
+
+
+def _widths(sample: str, sep: str) -> set[int]:
+    return {len(row) for row in _trial_rows(sample, sep)}
 
 
 def _merit(sample: str, sep: str) -> tuple[int, ...]:
     """Rank a separator: it should cut most lines, and lay bare numbers under a row of names."""
-    rows: list[list[str]] = []
-    with suppress(csv.Error):
-        rows += filter(None, _reader(_lines(sample, sep), sep, strict=False))
+    rows = _trial_rows(sample, sep)
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths or widths.total() < len(rows) / (2 if sep == WHITESPACE else 4):
         return (-1, sep == ",")

@@ -16,9 +16,11 @@ from multiaov.data import files
 from multiaov.data.files.options import Options as ReaderOptions
 from multiaov.errors import MultiaovError
 from multiaov.formula.formula import read_formula
+from multiaov.inference.multivariate import TITLE
 from multiaov.model.fit import Model
 from multiaov.model.options import Options
 from multiaov.model.sampling import sample_from
+from multiaov.posthoc.comparisons import METHODS
 from multiaov.report.summary import Summary
 from multiaov.result import ManovaResult
 from multiaov.result.core import model_of
@@ -63,18 +65,21 @@ def summarise(fit: ManovaResult, arguments: Namespace) -> Summary:
     """Join the fit's summary and those of the follow-ups, so that any format is one document."""
     whole = fit.summary()
     facts, sections, notes = dict(whole.facts), list(whole.sections), list(whole.notes)
-    for term, part in _follow_ups(fit, arguments, facts):
-        title = part.title if term in part.title else f"{part.title}: {term}"
-        sections += [
-            (f"{title}. {name}" if name else title, table) for name, table in part.sections
-        ]
+    if arguments.exact:
+        exact = fit.tests(exact=True)
+        sections = [(name, exact if name == TITLE else table) for name, table in sections]
+        notes += exact.notes
+    for part in _follow_ups(fit, arguments, facts):
+        about = "; ".join(f"{name.lower()}: {value}" for name, value in part.facts)
+        for name, table in part.sections:
+            sections.append(((name or part.title) + f" ({about})" * bool(about), table))
         notes += part.notes
     return Summary(whole.title, facts, sections, notes)
 
 
 def _follow_ups(
     fit: ManovaResult, arguments: Namespace, facts: dict[str, str]
-) -> Iterator[tuple[str, Summary]]:
+) -> Iterator[Summary]:
     if arguments.stepdown:
         order = "F" if arguments.order == ["F"] else arguments.order
         yield from _each(arguments.stepdown, fit.terms, partial(fit.stepdown, order=order))
@@ -86,12 +91,16 @@ def _follow_ups(
         facts["Seed"] = str(seed)
         choices = _given(arguments, "statistic", "strata")
         tests = fit.permutation_test(n_resamples=arguments.permutations, rng=seed, **choices)
-        yield "", tests.summary()
+        yield tests.summary()
 
 
-def _comparisons(fit: ManovaResult, arguments: Namespace) -> Iterator[tuple[str, Summary]]:
+def _comparisons(fit: ManovaResult, arguments: Namespace) -> Iterator[Summary]:
     model = model_of(fit, "--posthoc")
     choices = _given(arguments, "response", "method", "control", "by", "alpha")
+    # "--posthoc duncan" can only mean the method, unless a term has that name.
+    asked = list(arguments.posthoc)
+    if asked[-1] in METHODS and asked[-1] not in fit.H and "method" not in choices:
+        choices["method"], asked[-1] = asked[-1], EVERY_TERM
     by = {name for factor in arguments.by or () for name in model.factors(factor, "--by")}
     fixed = [
         name
@@ -99,22 +108,20 @@ def _comparisons(fit: ManovaResult, arguments: Namespace) -> Iterator[tuple[str,
         if line.term.variables and not line.term.covariates
         if line.term not in model.variation.random and not by & line.term.members
     ]
-    if not fixed and EVERY_TERM in arguments.posthoc:
+    if not fixed and EVERY_TERM in asked:
         raise MultiaovError("The model has no fixed factor whose levels --posthoc could compare.")
-    yield from _each(arguments.posthoc, fixed, partial(fit.posthoc, **choices))
+    yield from _each(asked, fixed, partial(fit.posthoc, **choices))
 
 
-def _each(
-    asked: list[str], every: list[str], analyse: Callable[[str], Any]
-) -> Iterator[tuple[str, Summary]]:
+def _each(asked: list[str], every: list[str], analyse: Callable[[str], Any]) -> Iterator[Summary]:
     """Analyse the terms asked for. One that was not named may fail with a note, unless all do."""
     terms = dict.fromkeys([*every * (EVERY_TERM in asked), *filter(None, asked)])
     failures = 0
     for term in terms:
         try:
-            yield term, analyse(term).summary()
+            yield analyse(term).summary()
         except MultiaovError as error:
             failures += 1
             if term in asked or failures == len(terms):
                 raise
-            yield term, Summary("", notes=[f"{term!r} is not followed up. {error}"])
+            yield Summary("", notes=[f"{term!r} is not followed up. {error}"])

@@ -84,6 +84,7 @@ def _model(add: Callable[..., object]) -> None:
 
 def _follow_ups(add: Callable[..., object]) -> None:
     terms = {"nargs": "?", "const": EVERY_TERM, "action": "append", "metavar": "TERM"}
+    add("--exact", action="store_true", help="add p_exact, from the exact null distributions")
     add("--stepdown", **terms, help="Roy-Bargmann step-down tests of a term, or of every term")
     add("--order", type=_names, metavar="RESPONSES", help="their order, or F for falling F")
     add("--posthoc", **terms, help="compare the levels of a term, or of every fixed term")

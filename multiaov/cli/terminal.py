@@ -13,7 +13,7 @@ from multiaov.errors import MultiaovError
 _KEYWORDS = [
     *(option.name for option in fields(Options)),
     *("ss_type", "random", "error", "weights", "subset", "missing", "order", "method"),
-    *("control", "by", "strata"),
+    *("control", "by", "strata", "statistic"),
 ]
 _KEYWORD = re.compile(
     rf"(?<= )({'|'.join(_KEYWORDS)})=(?:\[('.*?'|[\d, .]*)\]|True|('[^']*'|\d+)|(?=[ .,;:]|$))"
@@ -29,7 +29,7 @@ def in_command_words(message: str) -> str:
         return f"--{found[1].replace('_', '-')} {value}".rstrip()
 
     # Later lines show the user's own formula, with a mark beneath it.
-    first, newline, rest = message.partition("\n")
+    first, newline, rest = message.replace("tests(exact=True)", "--exact").partition("\n")
     return _KEYWORD.sub(option, f" {first}")[1:] + newline + rest
 
 

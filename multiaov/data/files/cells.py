@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from multiaov.data.files.numerals import is_number
+from multiaov.data.files.packed import Packed
 from multiaov.linalg import Ints
 
 Cell = str | int | float  # Only a spreadsheet stores numbers.
+Quoted = Callable[[int, str, int], bool]
 
 # Marks for a missing value: anywhere; among numbers; and among numbers, but perhaps meaning zero.
 ALWAYS_MISSING = frozenset({"", ".", "#N/A", "#NV", "#N/D", "#N/B", "<NA>"})
@@ -42,6 +44,15 @@ def is_failed_measurement(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_FAILED_MEASUREMENT.fullmatch(cell))
 
 
+def is_filled(column: np.ndarray) -> np.ndarray:
+    texts = map(str.strip, map(str, column.tolist()))
+    return np.array([bool(text if text.isascii() else tidy(text)) for text in texts], bool)
+
+
+def _never(line: int, value: str, column: int) -> bool:
+    return False
+
+
 def is_word(cell: Cell) -> bool:
     return not (cell in MISSING or is_number(cell) or is_failed_measurement(cell))
 
@@ -54,30 +65,44 @@ class Cells:
     a line and in a column, stood in quotation marks.
     """
 
-    flat: np.ndarray
+    flat: np.ndarray | Packed
     starts: Ints
     widths: Ints
     lines: Ints
     sep: str | None
-    quoted: Callable[[int, str, int], bool]
+    quoted: Quoted
 
     @classmethod
     def of(
         cls,
         rows: Iterable[tuple[int, Sequence[Cell]]],
         sep: str | None = None,
-        quoted: Callable[[int, str, int], bool] = lambda line, value, column: False,
+        quoted: Quoted = _never,
     ) -> "Cells":
+        """Gather rows, each given with its line."""
         flat: list[Cell] = []
         widths, lines = [], []
         for line, row in rows:
-            if row and (str(row[-1]).strip() or any(tidy(cell) != "" for cell in row)):
+            if row:
                 flat += row
                 widths.append(len(row))
                 lines.append(line)
-        sizes = np.array(widths, np.intp)
         cells = np.array([*flat, ""], object)
-        return cls(cells, sizes.cumsum() - sizes, sizes, np.array(lines, np.intp), sep, quoted)
+        return cls.laid(cells, np.array(widths, np.intp), np.array(lines, np.intp), sep, quoted)
+
+    @classmethod
+    def laid(
+        cls, flat: np.ndarray | Packed, widths: Ints, lines: Ints, sep: str | None, quoted: Quoted
+    ) -> "Cells":
+        """Take cells that are already end to end, with an empty one last. Drop the blank rows."""
+        cells = cls(flat, widths.cumsum() - widths, widths, lines, sep, quoted)
+        keep, unsure = np.zeros(len(cells), bool), np.arange(len(cells))
+        for j in range(widths.max(initial=0)):
+            keep[unsure] = is_filled(cells.take(unsure).column(j))
+            unsure = unsure[~keep[unsure] & (widths[unsure] > j + 1)]
+            if not len(unsure):
+                break
+        return cells.take(keep)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -87,14 +112,14 @@ class Cells:
         return Cells(self.flat, *parts, self.sep, self.quoted)
 
     def row(self, i: int) -> list[Cell]:
-        return [tidy(cell) for cell in self.flat[self.starts[i] :][: self.widths[i]]]
+        return [tidy(cell) for cell in self.flat[self.starts[i] + np.arange(self.widths[i])]]
 
     def column(self, j: int) -> np.ndarray:
         """Give a column as it was written, empty where a row stops short of it."""
         return self.flat[np.where(self.widths > j, self.starts + j, -1)]
 
     def is_quoted(self, i: int, j: int) -> bool:
-        return self.widths[i] > j and self.quoted(self.lines[i], self.flat[self.starts[i] + j], j)
+        return self.quoted(self.lines[i], self.take([i]).column(j)[0], j)
 
     def place(self, i: int) -> str:
         return f"{'line' if self.sep else 'row'} {self.lines[i]}"

@@ -26,7 +26,6 @@ _ALPHABETS = {
     "cp1251": ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґ",),
     "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋ",),
     "mac_roman": _WESTERN,
-    "cp850": _WESTERN,
 }
 # Pages of two bytes to a character, each with a narrower one that holds its everyday characters.
 _HAN = "\u3000-\u303f\u4e00-\u9fff\uff01-\uff5e℃"
@@ -36,7 +35,7 @@ _EAST_ASIAN = {
     "gbk": ("gb2312", _HAN),
     "cp950": ("big5", _HAN),
 }
-_SYMBOLS = re.compile(r"[µ°±×·–—‘’“”€£‰\xa0]|[²³](?![^\W\d])")
+_SYMBOLS = re.compile(r"[µ°±×·–—’€£‰\xa0]|[²³”](?![^\W\d])|(?<!\w)[‘“]")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SAMPLE = 500  # Lines that are not ASCII, from which a code page is judged.
 
@@ -130,7 +129,7 @@ def _plausible(word: str, alphabets: tuple[str, ...]) -> bool:
     word = _SYMBOLS.sub(" ", word)
     foreign = "".join(letter for letter in word if not letter.isascii())
     if not foreign:
-        return not re.search(r"[a-z] [a-z]{3}", word)
+        return True
     latin = alphabets[0][0] < "\u0370"
     has_ascii = bool(re.search("[A-Za-z]", word))
     if (latin and not has_ascii and len(foreign) > 1) or (has_ascii and not latin):

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from multiaov.data.files.cells import MISSING, Cell, Cells, is_word, tidy
+from multiaov.data.files.cells import MISSING, Cell, Cells, is_filled, is_word
 from multiaov.data.files.findings import Findings
 from multiaov.data.files.numerals import is_number, number
 from multiaov.data.files.options import Options
@@ -156,19 +156,15 @@ def _without_footnotes(body: Cells, width: int, findings: Findings) -> Cells:
     return body.take(slice(end))
 
 
-def _is_filled(column: np.ndarray) -> np.ndarray:
-    return np.fromiter((tidy(cell) != "" for cell in column), bool, len(column))
-
-
 def _can_name_rows(column: np.ndarray) -> bool:
-    return len(set(column)) == len(column) and bool(_is_filled(column).all())
+    return len(set(column)) == len(column) and bool(is_filled(column).all())
 
 
 def _lacks_corner(header: list[Cell], body: Cells, quoted: bool, row_names: bool | None) -> bool:
     """Recognise R's `write.table`, whose header has no cell above the row names."""
     if body.sep is None or row_names is False or np.median(body.widths) != len(header) + 1:
         return False
-    if not _is_filled(body.column(len(header))).any():
+    if not is_filled(body.column(len(header))).any():
         return False
     # Between bare commas, one cell too many is more likely a decimal comma.
     return row_names or ((quoted or body.sep != ",") and _can_name_rows(body.column(0)))
@@ -178,14 +174,18 @@ def _require_even_rows(header: list[Cell], body: Cells, fill: bool) -> None:
     if body.sep is None:
         return
     width = _extent(header)
-    uneven = (body.widths > len(header)) | ((body.widths < width) & (not fill))
-    for i in np.flatnonzero(uneven).tolist():
-        if body.widths[i] < width:
-            remedy = "Complete it, pass fill=True if its last cells are missing values"
-        elif _extent(body.row(i)) > width:
-            remedy = "Put a value that holds the separator in quotation marks"
-        else:
-            continue
+    uneven = (body.widths < width) & (not fill)
+    longer = np.flatnonzero(body.widths > len(header))
+    for j in range(width, body.widths.max()):
+        longer = longer[(body.widths[longer] > j) & ~uneven[longer]]
+        uneven[longer] |= is_filled(body.take(longer).column(j))
+    if uneven.any():
+        i = int(uneven.argmax())
+        remedy = (
+            "Complete it, pass fill=True if its last cells are missing values"
+            if body.widths[i] < width
+            else "Put a value that holds the separator in quotation marks"
+        )
         raise MultiaovError(
             f"{body.place(i)} has {counted(int(body.widths[i]), 'cell')}, but the header has "
             f"{width}: {body.shown(i)}. {remedy}, or leave it out with "
@@ -212,7 +212,7 @@ def _refuse_summary_rows(layout: Layout, levels: tuple[str, ...]) -> None:
 def _named(header: list[Cell], body: Cells, row_names: bool | None, findings: Findings) -> Layout:
     width = len(header) if body.sep else max(len(header), int(body.widths.max()))
     written = [re.sub(r"\s*\n\s*", " ", str(cell)) for cell in header] + [""] * width
-    kept = [j for j in range(width) if written[j] or _is_filled(body.column(j)).any()]
+    kept = [j for j in range(width) if written[j] or is_filled(body.column(j)).any()]
     if row_names is None:
         row_names = not written[kept[0]] and _can_name_rows(body.column(kept[0]))
     labels = kept.pop(0) if row_names else None
@@ -222,7 +222,7 @@ def _named(header: list[Cell], body: Cells, row_names: bool | None, findings: Fi
     for j in kept:
         if not written[j]:
             written[j] = f"column_{j + 1}"
-            i = int(_is_filled(body.column(j)).argmax())
+            i = int(is_filled(body.column(j)).argmax())
             findings.doubts.append(
                 f"Column {j + 1} has no name, but {body.place(i)} holds {body.row(i)[j]!r} there. "
                 f"It is read as {written[j]!r}; check that the row is not shifted."

@@ -3,9 +3,10 @@
 import datetime
 import io
 import numbers
-import zipfile
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 from multiaov.data.files.cells import Cell, Cells
@@ -17,42 +18,52 @@ from multiaov.errors import MultiaovError, listing, unknown
 Grid = dict[tuple[int, int], Any]  # By row and column, from 1.
 Merge = tuple[int, int, int]  # The first row, the last row, and the column.
 
+_PREVIEW = 200  # Rows from which a sheet is judged to hold a table.
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*hidden="(?:1|true)")[^>]*?\br="(\d+)"')
+# A formula that gives empty text is marked t="str", and has been computed.
+_UNCOMPUTED = re.compile(
+    rb'<c (?![^>]*t="str")[^>]*?\br="(\w+)"[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+
 
 def read_xlsx(content: bytes, options: Options, findings: Findings) -> Cells:
     with reader("openpyxl", "Excel") as openpyxl:
-        book = openpyxl.load_workbook(io.BytesIO(content), data_only=True, keep_links=False)
-        # The public iterators would create every cell up to the last that was ever formatted.
-        grids = {
-            sheet.title: {at: c.value for at, c in sheet._cells.items() if c.value is not None}
-            for sheet in book.worksheets
-        }
+        # The full mode reads every sheet, and fails on the broken drawings that R's writers leave.
+        book = openpyxl.load_workbook(
+            io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+        )
+        previews = {sheet.title: _grid(sheet, _PREVIEW) for sheet in book.worksheets}
         visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        sheet = book[_choose(grids, visible, options.sheet, findings)]
-        empty = [at for at, c in sheet._cells.items() if c.value is None and c.data_type == "n"]
-        if empty and _has_formulas(content):
-            formulas = openpyxl.load_workbook(io.BytesIO(content))[sheet.title]
-            for cell in (formulas.cell(*at) for at in empty):
-                if cell.data_type == "f":
-                    raise MultiaovError(
-                        f"cell {cell.coordinate} holds a formula with no stored result. Open the "
-                        "workbook in a spreadsheet program and save it again."
-                    )
-        merges = [(r.min_row, r.max_row, r.min_col) for r in sheet.merged_cells.ranges]
-        unseen = {row for row, size in sheet.row_dimensions.items() if size.hidden}
-        if hidden := sorted(
-            unseen.difference(options.skip_lines) & {i for i, _ in grids[sheet.title]}
-        ):
-            findings.doubts.append(
-                f"Rows {listing(hidden)} are hidden or filtered out in the sheet, but are read. "
-                "Leave them out with skip_lines=, or show them."
-            )
-        return _cells(grids[sheet.title], merges, options, findings)
+        sheet = book[_choose(previews, visible, options.sheet, findings)]
+        grid = _grid(sheet, None)
+        # The read-only mode says nothing of merged cells, hidden rows or formulas.
+        with sheet._get_source() as source:
+            xml = source.read()
+        column_of = openpyxl.utils.column_index_from_string
+    if b"</f>" in xml and (formula := _UNCOMPUTED.search(xml)):
+        raise MultiaovError(
+            f"cell {formula[1].decode()} holds a formula with no stored result. Open the workbook "
+            "in a spreadsheet program and save it again."
+        )
+    unseen = set(map(int, _HIDDEN_ROW.findall(xml))).difference(options.skip_lines)
+    if hidden := sorted(unseen & {i for i, _ in grid}):
+        findings.doubts.append(
+            f"Rows {listing(hidden)} are hidden or filtered out in the sheet, but are read. "
+            "Leave them out with skip_lines=, or show them."
+        )
+    merges = [(int(top), int(last), column_of(j.decode())) for j, top, last in _MERGE.findall(xml)]
+    return _cells(grid, merges, options, findings)
 
 
-def _has_formulas(content: bytes) -> bool:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-        return any(b"</f>" in part for part in parts)
+def _grid(sheet: Any, rows: int | None) -> Grid:
+    sheet.reset_dimensions()  # The stated size is often wrong, and would cut rows off.
+    return {
+        (i, j): value
+        for i, row in enumerate(islice(sheet.iter_rows(values_only=True), rows), 1)
+        for j, value in enumerate(row, 1)
+        if value is not None
+    }
 
 
 def read_xls(content: bytes, options: Options, findings: Findings) -> Cells:

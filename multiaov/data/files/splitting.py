@@ -7,10 +7,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+
 from multiaov.data.files.cells import Cells, tidy
 from multiaov.data.files.findings import Findings
 from multiaov.data.files.numerals import is_number
 from multiaov.data.files.options import WHITESPACE, Options
+from multiaov.data.files.packed import pack
 from multiaov.errors import MultiaovError
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # Earlier ones win ties.
@@ -47,6 +50,9 @@ def _cells(lines: list[str], sep: str) -> Cells:
         row = next(_reader([record], sep, strict=False))
         return column < len(row) and row[column] != value
 
+    if packed := pack("\n".join(lines), sep):
+        flat, widths = packed
+        return Cells.laid(flat, widths, np.arange(1, len(widths) + 1), sep, quoted)
     return Cells.of(_records(lines, sep), sep, quoted)
 
 

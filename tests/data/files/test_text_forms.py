@@ -80,7 +80,6 @@ def test_every_form_gives_the_same_table(read, form):
         ("cp949", "서울"),
         ("gbk", "北京市"),
         ("mac_roman", "Málaga"),
-        ("cp850", "Köln"),
     ],
 )
 def test_other_code_pages_are_guessed_aloud_or_named(read, encoding, level):

@@ -1,0 +1,1 @@
+"""Repeated measures: a model's responses, read as the occasions of a within-subject design."""

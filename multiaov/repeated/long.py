@@ -1,0 +1,153 @@
+"""`repeated_manova`: long data, turned into the wide fit that has a row for each subject."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from multiaov.data.columns import Numbers
+from multiaov.data.selection import Selection, require_rows, select_rows
+from multiaov.data.source import Source, as_source
+from multiaov.errors import MultiaovError, listing, unknown
+from multiaov.formula.evaluation import choose_rows, observe, response_columns
+from multiaov.formula.formula import Formula, inputs_of, read_formula
+from multiaov.formula.translation import caller_scope
+from multiaov.model.fit import Model, Sample
+from multiaov.model.options import Options
+from multiaov.model.sampling import sample_of
+from multiaov.repeated.crossing import Crossing
+from multiaov.repeated.result import RepeatedMeasures
+from multiaov.repeated.subjects import Subjects, arrange
+from multiaov.repeated.within import Within, read_levels, require_design
+
+
+def repeated_manova(
+    formula: str,
+    data: Any,
+    *,
+    subject: str | Sequence[str],
+    within: str | Sequence[str] | Mapping[str, Sequence[Any]],
+    ss_type: int = 2,
+    random: str | Sequence[str] = (),
+    error: Mapping[str, str] | None = None,
+    subset: Any = None,
+    missing: str = "drop",
+) -> RepeatedMeasures:
+    """Analyse repeated measures from long data, with a row for each subject and occasion.
+
+    Parameters
+    ----------
+    formula : str
+        The measures, `~`, and the between-subject terms: `"score ~ treatment + age"`, or
+        `"score ~ 1"` if there are none. Each is crossed with every within-subject term.
+    data : table
+        A table in memory, or a path. It is not changed.
+    subject : str or list of str
+        The column that identifies a subject, or several that do so together.
+    within : str, list of str, or dict
+        The columns of the within-subject factors. A dict also gives the order of their levels.
+    ss_type, random, error, subset
+        As for `manova`. `random` is for factors above the subjects, such as their cages.
+    missing : {"drop", "raise"}
+        Whether a subject that lacks an occasion or a value is dropped, and counted.
+
+    Returns
+    -------
+    RepeatedMeasures
+
+    Examples
+    --------
+    >>> import multiaov as mv
+    >>> data = {
+    ...     "rat": [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4],
+    ...     "week": [0, 1, 2] * 4,
+    ...     "mass": [50, 56, 61, 47, 51, 58, 55, 62, 66, 52, 55, 63],
+    ... }
+    >>> result = mv.repeated_manova("mass ~ 1", data, subject="rat", within="week")
+    >>> result.univariate().loc["week", ["df", "df_error"]].tolist()
+    [2.0, 6.0]
+    """
+    options, scope, source = (
+        Options.checked(ss_type, random, error),
+        caller_scope(),
+        as_source(data),
+    )
+    identifiers, names = _columns(subject, "subject", source), _columns(within, "within", source)
+    read = _without_keys(read_formula(formula, source, scope), identifiers, names)
+    factors = {n: read_levels(n, within[n]) if isinstance(within, Mapping) else None for n in names}
+
+    wanted = choose_rows(replace(read, responses=(), predictors={}), source, scope, subset=subset)
+    used, mask = [*identifiers, *names, *read.inputs], None
+    if wanted.positions is not None:
+        mask = np.isin(np.arange(len(source)), wanted.positions)
+    complete = select_rows(source, used, subset=mask, missing=missing)
+    require_rows(source, used, complete)
+    between = inputs_of(read.predictors.values())
+    subjects = arrange(source, wanted, complete, identifiers, factors, between)
+    if missing == "raise" and len(subjects.dropped):
+        raise MultiaovError(
+            f"The subjects {listing(subjects.dropped)} lack an occasion. Add their rows, or pass "
+            "missing='drop'."
+        )
+    sample, design = _wide(read, source, subjects)
+    return RepeatedMeasures(Crossing.of(Model(sample, options), design))
+
+
+def _columns(given: Any, argument: str, source: Source) -> list[str]:
+    names = list(given) if isinstance(given, Mapping | list | tuple) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise MultiaovError(f"{argument} must be the name of a column, or a list of names.")
+    for name in names:
+        if name not in source:
+            raise unknown(f"column for {argument}= called", name, source.names)
+    return list(dict.fromkeys(names))
+
+
+def _without_keys(formula: Formula, subject: list[str], within: list[str]) -> Formula:
+    """Keep the columns that locate a row from being analysed, even through a dot."""
+    if both := [name for name in subject if name in within]:
+        raise MultiaovError(f"{listing(both)} is in both subject= and within=. Keep it in one.")
+    keys = {*within, *subject[: len(subject) == 1]}
+    if misplaced := [name for name in inputs_of(formula.predictors.values()) if name in keys]:
+        raise MultiaovError(
+            f"Take {listing(misplaced)} out of the formula, which holds only the between-subject "
+            "terms, as in 'score ~ treatment' or 'score ~ 1'. The within-subject terms and their "
+            "interactions are added for you."
+        )
+    taken = {*subject, *within}.intersection(formula.dotted)
+    responses = tuple(each for each in formula.responses if each.label not in taken)
+    if not responses:
+        raise MultiaovError("The left side leaves no numeric column to analyse.")
+    dotted = tuple(label for label in formula.dotted if label not in taken)
+    return replace(formula, responses=responses, dotted=dotted)
+
+
+def _wide(formula: Formula, source: Source, subjects: Subjects) -> tuple[Sample, Within]:
+    """Evaluate the measures on every row and the predictors on one row of each subject."""
+    n, n_occasions = subjects.rows.shape
+    every, first = (
+        Selection(source.index, rows, None, source.index[:0])
+        for rows in (subjects.rows.ravel(), subjects.rows[:, 0])
+    )
+    long = observe(replace(formula, predictors={}), source, every).responses
+    between = observe(replace(formula, responses=()), source, first)
+    columns = response_columns(formula.responses, long.values())
+    measures = tuple(name for names in columns.values() for name in names)
+    require_design(subjects.factors, len(measures))
+
+    responses, sum_zero = {}, []
+    for label, column in long.items():
+        names = np.array([[f"{name}[{j}]" for j in range(n_occasions)] for name in columns[label]])
+        values = column.values.reshape(n, n_occasions, -1).transpose(0, 2, 1).reshape(n, -1)
+        responses[label] = Numbers(values, tuple(names.ravel().tolist()), complete=True)
+        sum_zero += [tuple(parts) for parts in names.T.tolist() if column.sums_to_zero]
+    selection = Selection(subjects.labels, None, None, subjects.dropped)
+    sample = sample_of(formula, replace(between, selection=selection, responses=responses))
+    sample = replace(
+        sample,
+        layout=replace(sample.layout, sum_zero=tuple(sum_zero)),
+        notes=(*sample.notes, *subjects.notes),
+    )
+    positions = np.arange(len(measures) * n_occasions).reshape(len(measures), -1)
+    return sample, Within(subjects.factors, measures, positions)

@@ -1,0 +1,194 @@
+"""`RepeatedMeasures`: every view of a within-subject design. Its methods only delegate."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from multiaov.errors import MultiaovError, listing
+from multiaov.inference import multivariate
+from multiaov.inference.hypothesis import Hypothesis
+from multiaov.posthoc.comparisons import Comparisons
+from multiaov.posthoc.means import TermName
+from multiaov.repeated import averaged, comparing, means
+from multiaov.repeated.crossing import Crossing
+from multiaov.report.summary import Result, Summary, Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RepeatedMeasures(Result):
+    """An analysis of repeated measures, from `fit.repeated()` or `repeated_manova()`.
+
+    Terms are named like `treatment`, `phase` and `treatment:phase`. `result[term]` is a term's
+    `Hypothesis`, whose responses are orthonormal contrasts among the occasions.
+    """
+
+    _crossing: Crossing
+
+    @property
+    def terms(self) -> list[str]:
+        """The tested terms: between subjects, and then each within-subject term with them."""
+        return list(self._crossing.keys)
+
+    @property
+    def within(self) -> dict[str, list[Any]]:
+        """The levels of each within-subject factor."""
+        return {name: list(each.labels) for name, each in self._crossing.within.factors.items()}
+
+    @property
+    def measures(self) -> list[str]:
+        """The names of what was measured on each occasion."""
+        return list(self._crossing.within.measures)
+
+    @property
+    def nobs(self) -> int:
+        """The number of subjects used."""
+        return self._crossing.model.moments.nobs
+
+    @property
+    def dropped(self) -> pd.Index:
+        """The subjects that were dropped for a missing occasion or value."""
+        return self._crossing.model.sample.dropped.copy()
+
+    @property
+    def notes(self) -> list[str]:
+        """The caveats of the design and of its tests."""
+        return list(self.summary().notes)
+
+    def __getitem__(self, term: str) -> Hypothesis:
+        return Hypothesis.of(self._crossing.pair(self._crossing.find(term)))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._crossing.keys)
+
+    def tests(
+        self, statistic: str | None = None, *, exact: bool = False, hotelling: str = "pillai-samson"
+    ) -> Table:
+        """Give the multivariate tests, on all measures together. They do not assume sphericity.
+
+        Arguments and columns are those of `ManovaResult.tests`.
+        """
+        crossing = self._crossing
+        pairs = {name: crossing.pair(name) for name in crossing.keys}
+        return multivariate.tests_by_term(
+            pairs, statistic, exact=exact, hotelling=hotelling, notes=crossing.notes
+        )
+
+    def univariate(self) -> Table:
+        """Give the split-plot analysis of variance, with corrections for a lack of sphericity.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term, and by response if there are several measures, with columns
+            `ss, df, ss_error, df_error, F, p_value, p_gg, p_hf, partial_eta_sq`. The df are
+            uncorrected.
+        """
+        return averaged.univariate_table(self._crossing)
+
+    def sphericity(self) -> Table:
+        """Give Mauchly's test and the two epsilons, for each term with two or more contrasts.
+
+        Returns
+        -------
+        DataFrame
+            Indexed as `univariate`, with columns `W, chi2, df, p_value, eps_gg, eps_hf`.
+        """
+        return averaged.sphericity_table(self._crossing)
+
+    def trends(self, term: TermName = None, *, degree: int | None = None) -> Table:
+        """Test orthogonal polynomials in a within-subject factor, each on its own error.
+
+        Parameters
+        ----------
+        term : str, optional
+            A within-subject factor, or a product of them. Numeric levels give the spacing.
+        degree : int, optional
+            The highest degree to show.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term and trend, with the columns of `ManovaResult.univariate`. The row
+            `("treatment:hour", "linear")` tests whether the slope differs among treatments.
+        """
+        return averaged.trends_table(self._crossing, term, degree)
+
+    def means(self, term: TermName = None) -> Table:
+        """Give marginal means, with a column for each measure.
+
+        Parameters
+        ----------
+        term : str or list of str, optional
+            Any factors of either kind. Left out, all but the random ones: the cells of a
+            profile plot. Between-subject factors come first in the index.
+        """
+        return means.means(self._crossing, term)
+
+    def estimates(self, term: TermName = None, *, alpha: float = 0.05) -> Table:
+        """Give the same means in long form, with `estimate, se, df_error, lower, upper`.
+
+        The intervals include the variation among subjects, so their overlap says nothing about
+        differences between occasions. Use `posthoc` for those.
+        """
+        return means.estimates(self._crossing, term, alpha)
+
+    def posthoc(
+        self,
+        term: TermName = None,
+        response: str | Sequence[str] | None = None,
+        *,
+        method: str = "bonferroni",
+        alpha: float = 0.05,
+        by: TermName = None,
+        control: Any = None,
+    ) -> Comparisons:
+        """Compare the levels of a factor in pairs, each difference on its own error.
+
+        Parameters
+        ----------
+        term : str, optional
+            Within-subject factors, or between-subject ones. Left out, the within-subject factor.
+        response : str or list of str, optional
+            The measures to compare. Left out, each of them.
+        method : {"bonferroni", "holm", "lsd", "tukey", "dunnett"}
+        alpha : float
+        by : str or list of str, optional
+            Factors of either kind. Each combination of their levels is a family of its own.
+        control : optional
+            For Dunnett's method, the level that the others are compared with.
+
+        Returns
+        -------
+        Comparisons
+            With `table`, `groups` and `critical`, as from `ManovaResult.posthoc`.
+        """
+        return comparing.posthoc(self._crossing, term, response, method, alpha, by, control)
+
+    def summary(self) -> Summary:
+        """Lay out the design, Pillai's tests, the univariate tests and sphericity."""
+        model, dropped = self._crossing.model, self.dropped
+        facts = {
+            "Formula": model.layout.formula.text,
+            "Within subjects": "; ".join(f"{k} ({listing(v)})" for k, v in self.within.items()),
+            "Subjects used": f"{self.nobs:,}" + " (weighted)" * model.sample.weighted,
+            "Subjects dropped": f"{len(dropped):,}"
+            + f" (a missing occasion or value: {listing(dropped)})" * bool(len(dropped)),
+            "Sums of squares": f"Type {'I' * model.options.ss_type}",
+        }
+        if len(self.measures) > 1:
+            facts["Measures"] = ", ".join(self.measures)
+        if model.has_other_errors:
+            pairs = {"within-subject terms": self._crossing.intercept, **model.pairs}
+            facts["Errors"] = "; ".join(f"{name}: {p.error_name}" for name, p in pairs.items())
+        tables, notes = {}, []
+        try:
+            tables["Multivariate tests (Pillai's trace)"] = self.tests("pillai")
+        except MultiaovError as error:
+            notes.append(str(error))
+        tables["Univariate tests"] = self.univariate()
+        if len(sphericity := self.sphericity()):
+            tables["Sphericity (Mauchly's test)"] = sphericity
+        notes += [note for table in tables.values() for note in table.notes]
+        return Summary("Repeated-measures analysis", facts, tables.items(), notes)

@@ -1,0 +1,129 @@
+"""Long data sorted into a table of subjects by occasions."""
+
+from collections.abc import Mapping, Sequence
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from multiaov.data.columns import Column, Factor, as_factor
+from multiaov.data.selection import Selection
+from multiaov.data.source import Source
+from multiaov.errors import MultiaovError, listing, quoted
+from multiaov.linalg import Ints, combinations
+from multiaov.repeated.within import Levels, require_design
+
+
+class Subjects(NamedTuple):
+    """The complete subjects, with the position in the data of each one's row on each occasion."""
+
+    rows: Ints
+    labels: pd.Index
+    dropped: pd.Index
+    factors: dict[str, Levels]
+    notes: tuple[str, ...]
+
+
+def arrange(
+    source: Source,
+    wanted: Selection,
+    complete: Selection,
+    subject: Sequence[str],
+    within: Mapping[str, Levels | None],
+    between: Sequence[str],
+) -> Subjects:
+    """Find every subject among the `wanted` rows that has a `complete` row for each occasion."""
+    rows = _positions(wanted)
+    keys = {name: as_factor(source[name], name) for name in (*subject, *within)}
+    named = np.logical_and.reduce([keys[name].codes[rows] >= 0 for name in subject])
+    notes = () if named.all() else (f"Rows with no subject were dropped: {np.sum(~named):,}.",)
+    rows = rows[named]
+    person, labels = _number([keys[name].take(rows) for name in subject], subject)
+    for name in between:
+        _require_constant(source[name].take(rows), name, person, labels)
+
+    placed = np.logical_and.reduce([keys[name].codes[rows] >= 0 for name in within])
+    rows, person = rows[placed], person[placed]
+    coded = {name: _levels(keys[name].take(rows), name, given) for name, given in within.items()}
+    factors = {name: levels for name, (_, levels) in coded.items()}
+    require_design(factors, 1)
+    sizes = [len(levels.labels) for levels in factors.values()]
+    occasion = np.ravel_multi_index([codes for codes, _ in coded.values()], sizes)
+    if (again := pd.Index(person * prod(sizes) + occasion).duplicated(keep=False)).any():
+        at = int(again.argmax())
+        twins = rows[(person == person[at]) & (occasion == occasion[at])]
+        raise MultiaovError(
+            f"Subject {_spelt(labels, person[at])} has a repeated occasion: "
+            f"{_occasion(factors, occasion[at])} is in rows {listing(source.index[twins])}. "
+            "Average the repeats, add the factor that tells them apart to within=, or if they are "
+            "different subjects, name more columns in subject=."
+        )
+
+    usable = np.isin(rows, _positions(complete))
+    whole = np.bincount(person[usable], minlength=len(labels)) == prod(sizes)
+    if not whole.any():
+        seen = np.bincount(occasion[usable], minlength=prod(sizes))
+        raise MultiaovError(
+            f"No subject has every occasion: {_occasion(factors, int(seen.argmin()))} is complete "
+            f"for {seen.min():,} of {len(labels):,}. Leave out such occasions with subset=, and "
+            f"check that every subject meets each level of {listing(within)}."
+        )
+    kept = whole[person]
+    table = rows[kept][np.lexsort([occasion[kept], person[kept]])].reshape(-1, prod(sizes))
+    return Subjects(table, labels[whole], labels[~whole], factors, notes)
+
+
+def _positions(selection: Selection) -> Ints:
+    return np.arange(len(selection)) if selection.positions is None else selection.positions
+
+
+def _number(keys: Sequence[Factor], names: Sequence[str]) -> tuple[Ints, pd.Index]:
+    sizes = [len(key.levels) for key in keys]
+    person, codes = combinations([key.codes for key in keys], sizes, len(keys[0]))
+    index = pd.MultiIndex([key.levels for key in keys], list(codes.T), names=names)
+    return person, index if len(keys) > 1 else index.get_level_values(0)
+
+
+def _levels(column: Factor, name: str, given: Levels | None) -> tuple[Ints, Levels]:
+    column = column.without_unused_levels()
+    if given is None:
+        return column.codes, Levels(column.levels, column.ordered)
+    position = given.labels.get_indexer(column.levels)
+    if np.any(position < 0):
+        raise MultiaovError(
+            f"{name!r} has {listing(column.levels[position < 0])}, which within= does not list. "
+            "Add it there, or leave its rows out with subset=."
+        )
+    return position[column.codes], given
+
+
+def _require_constant(column: Column, name: str, person: Ints, labels: pd.Index) -> None:
+    known = np.flatnonzero(~column.missing())
+    is_factor = isinstance(column, Factor)
+    values = (column.codes if isinstance(column, Factor) else column.values)[known]
+    person, one = person[known], np.zeros(len(labels), np.intp)
+    one[person] = np.arange(len(person))
+    differs = np.atleast_2d((values != values[one[person]]).T).any(axis=0)
+    if not differs.any():
+        return
+    who = person[differs.argmax()]
+    found = np.unique(values[person == who])
+    shown = listing(column.levels[found] if isinstance(column, Factor) else found)
+    raise MultiaovError(
+        f"Subject {_spelt(labels, who)} "
+        + ("is in more than one between-subject group" if is_factor else "has more than one value")
+        + f" of {name!r}: {shown}. Correct it. If subjects are numbered afresh in each group, name "
+        f"both columns: subject=[{name!r}, {labels.names[-1]!r}]. A factor that changes within "
+        "subjects belongs in within=; a covariate that does needs a mixed model."
+    )
+
+
+def _spelt(labels: pd.Index, at: int) -> str:
+    return quoted(labels[[at]].tolist()[0])
+
+
+def _occasion(factors: Mapping[str, Levels], number: int) -> str:
+    codes = np.unravel_index(number, [len(levels.labels) for levels in factors.values()])
+    both = zip(factors.items(), codes, strict=True)
+    return ", ".join(f"{name} = {quoted(levels.labels[code])}" for (name, levels), code in both)

@@ -22,7 +22,12 @@ def adjusted(p_values: Floats, method: str | None) -> Floats:
     require_choice("adjust", method, (*_METHODS, "none", None))
     result = np.array(p_values, float)
     known = ~np.isnan(result)
-    if method in _METHODS and known.any():
+    if method == "holm":
+        # statsmodels runs the garbage collector for this one, which can take a third of a second.
+        order = np.flatnonzero(known)[np.argsort(result[known])]
+        stepped = np.maximum.accumulate(result[order] * np.arange(len(order), 0, -1))
+        result[order] = np.minimum(stepped, 1)
+    elif method in _METHODS and known.any():
         from statsmodels.stats.multitest import multipletests
 
         with np.errstate(divide="ignore"):  # Šidák's formula takes the logarithm of 1 - p.

@@ -8,7 +8,7 @@ from multiaov import limits
 from multiaov.errors import MultiaovError, listing, require_fraction
 from multiaov.model.coefficients import Coefficients
 from multiaov.model.fit import Model
-from multiaov.model.pair import RESIDUAL, ErrorPart, MatrixPair
+from multiaov.model.pair import MatrixPair
 from multiaov.report.summary import Table, crossed_index
 
 
@@ -58,8 +58,7 @@ def residual_pair(model: Model, purpose: str) -> MatrixPair:
             f"{purpose} rests on the residual error, but this fit tests terms against other "
             "errors. Use estimates(), contrast() or posthoc(), which take the right ones."
         )
-    residual = model.residual
-    return model.pair_of(residual, (ErrorPart(RESIDUAL, residual.ssp, residual.df),), purpose)
+    return model.residual_pair
 
 
 def _index(coefficients: Coefficients) -> pd.MultiIndex:

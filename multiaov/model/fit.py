@@ -197,6 +197,12 @@ class Model:
             tuple(notes),
         )
 
+    @cached_property
+    def residual_pair(self) -> MatrixPair:
+        """A pair for the sake of its error, the residual, whatever the terms are tested against."""
+        error = (ErrorPart(RESIDUAL, self.residual.ssp, self.residual.df),)
+        return self.pair_of(self.residual._replace(df=1), error, "the residuals")
+
     def intercept_pair(self) -> MatrixPair:
         """Test the intercept under `ss_type`, against the error that its mean square needs."""
         if INTERCEPT not in self.terms or self.strata:

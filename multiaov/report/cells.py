@@ -86,6 +86,8 @@ def format_numbers(values: Sequence[float]) -> list[str]:
     decimals = 0
     if np.any(visible % 1):
         wanted = 3 - math.floor(math.log10(np.median(visible)))
+        if np.median(visible) > 100 * visible.min():  # Responses on very different scales.
+            wanted = max(wanted, min(2 - math.floor(math.log10(visible.min())), 4))
         decimals = min(max(wanted, 2), 6, max(0, 9 - math.floor(math.log10(largest))))
 
     def one(value: float) -> str:

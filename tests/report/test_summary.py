@@ -98,7 +98,8 @@ def test_json_is_valid_and_exact(hostile):
 
 
 def test_rounding_hides_no_small_or_large_number():
-    assert format_numbers([1.23456, 123.456, 4e-9]) == ["1.235", "123.456", "4.00e-09"]
+    assert format_numbers([1.23456, 123.456, 4e-9]) == ["1.2346", "123.4560", "4.00e-09"]
+    assert format_numbers([19336.72, 0.41139]) == ["19336.720", "0.411"]
     assert format_numbers([3e-16, 2.5e-16]) == ["3.00e-16", "2.50e-16"]
     assert format_numbers([2.0, 1e16, float("nan")]) == ["2", "1.00e+16", "NaN"]
     assert [format_p(p) for p in (0.05, 3e-12, 0.0)] == ["0.0500", "3.0e-12", "<1e-300"]

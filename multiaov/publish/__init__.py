@@ -1,0 +1,1 @@
+"""Results written up: a sentence, and a whole report."""

@@ -1,0 +1,134 @@
+"""The report is whole, truthful, inert, and fits a phone."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import multiaov as mv
+from tests.support import reference_data
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+HOSTILE = "<script>document.title='ran'</script>"
+
+
+def text_of(path):
+    return html.unescape(re.sub(r"<[^>]*>", " ", path.read_text(encoding="utf-8")))
+
+
+@pytest.fixture
+def beet():
+    return mv.manova("stand + yield ~ block + treatment", mv.datasets.load("sugar_beet"))
+
+
+def test_every_part_is_there_with_its_numbers(beet, tmp_path):
+    text = " ".join(text_of(beet.report(tmp_path / "beet.html", plots=False)).split())
+    for heading in (
+        "Design",
+        "Assumptions",
+        "Step-down tests",
+        "Loadings within groups",
+        "Methods",
+    ):
+        assert heading in text
+    assert beet.apa("treatment") in text
+    for row in beet.tukey("treatment", "yield").groups.itertuples():
+        assert re.search(rf" {row.level} {row.estimate:.2f}\d* (\S+ ){{4}}{row.letters} ", text)
+
+
+def test_the_methods_state_only_what_was_done(beet, tmp_path):
+    def methods(fit, **options):
+        return text_of(fit.report(tmp_path / "out.html", plots=False, **options)).split("Methods")[
+            -1
+        ]
+
+    said = methods(beet, method="duncan", alpha=0.01)
+    for phrase in ("42 observations", "Type II", "Duncan", "99%", "Roy-Bargmann", "Mardia"):
+        assert phrase in said
+    assert "Box's M" not in said  # One plot to a cell leaves it nothing to compare.
+
+    plots = reference_data("errors").assign(w=2.0)
+    plots.loc[0, "y1"] = None
+    options = {"random": "block", "weights": "w", "ss_type": 3, "subset": "s == 's1'"}
+    said = methods(mv.manova("y1 ~ v * block + x", plots, **options))
+    for phrase in (
+        "weighted",
+        "of covariance",
+        "Type III",
+        "54 rows",
+        "dropped 1 row",
+        "v against",
+    ):
+        assert phrase in said
+    assert "Pillai" not in said
+    assert "step-down" not in said
+
+
+def test_a_part_that_does_not_apply_says_why(data, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    fit = mv.manova("y1 + y2 + I(y1 + y2) ~ a + x", [data])
+    text = text_of(fit.report(tmp_path / "out.html"))
+    for phrase in (
+        "linearly dependent",
+        "read in chunks",
+        "no groups to compare",
+        "need matplotlib",
+    ):
+        assert phrase in text
+    assert "Marginal means and comparisons" in text
+
+
+def test_a_bad_path_or_option_is_refused_before_any_writing(beet, tmp_path):
+    with pytest.raises(mv.MultiaovError, match="folder"):
+        beet.report(tmp_path / "absent" / "out.html")
+    with pytest.raises(mv.MultiaovError, match="method must be one of"):
+        beet.report(tmp_path / "out.html", method="dunnett")
+    assert not list(tmp_path.iterdir())
+
+
+MEASURE = """<iframe src="report.html" width="360"></iframe><iframe src="report.html" width="1280">
+</iframe><pre></pre><script>onload = () => { document.querySelector("pre").textContent =
+JSON.stringify([...document.querySelectorAll("iframe")].map(({contentDocument: page}) => ({
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+  images: [...page.images].map(image => image.naturalWidth),
+  foreign: page.querySelectorAll("script, link, b > i, [href]:not([href^='#'])").length,
+  title: page.title, text: page.body.innerText}))) }</script>"""
+
+
+@pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
+def test_in_a_browser_at_phone_and_desktop_width(data, tmp_path):
+    data["a"] = data["a"].map({"a1": HOSTILE, "a2": "<b><i>$x$", "a3": "=1+1"})
+    data = data.rename(columns={"y1": HOSTILE, "a": "a|b"})
+    mv.manova(f"`{HOSTILE}` + y2 ~ `a|b`", data).report(tmp_path / "report.html", title="50%_x <i>")
+    (tmp_path / "measure.html").write_text(MEASURE)
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--allow-file-access-from-files",
+        "--dump-dom",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [CHROMIUM, *flags, f"--user-data-dir={tmp_path / 'profile'}"]
+    done = subprocess.run(
+        [*command, (tmp_path / "measure.html").as_uri()],
+        capture_output=True,
+        check=True,
+        timeout=120,
+    )
+    views = json.loads(html.unescape(re.search(r"<pre>(.+?)</pre>", done.stdout.decode(), re.S)[1]))
+    assert len(views) == 2
+    for view in views:
+        assert (view["overflow"], view["foreign"], view["title"]) == (0, 0, "50%_x <i>")
+        assert len(view["images"]) == 5
+        assert all(view["images"])
+        assert HOSTILE in view["text"]

@@ -119,11 +119,26 @@ def _room(ax: Axes) -> Floats:
     return np.asarray(ax.bbox.size) * 72 / ax.figure.dpi
 
 
+def _has_layout(ax: Axes) -> bool:
+    """Say whether the figure will shrink the Axes to make room for what lies outside it."""
+    return ax.figure.figure.get_layout_engine() is not None
+
+
+def _letters_beside(ax: Axes) -> int:
+    """Estimate, in letters, how much of the Axes' width will go to long names and a legend."""
+    if not _has_layout(ax):
+        return 0
+    legend = ax.get_legend()
+    columns = [ax.get_yticklabels(), legend.get_texts() if legend else []]
+    return sum(max((min(len(t.get_text()), _LINE) for t in texts), default=0) for texts in columns)
+
+
 def describe(ax: Axes, x: str, y: str, remarks: Iterable[str] = ()) -> None:
     """Name the axes, and say in the title what is drawn."""
-    ax.set_xlabel(name_of(x), **LITERAL)
-    ax.set_ylabel(name_of(y), **LITERAL)
-    letters = max(20, int(_room(ax)[0] / (0.56 * SMALL)))
+    for axis, name, room in zip((ax.xaxis, ax.yaxis), (x, y), _room(ax), strict=True):
+        letters = max(16, int(room / (0.5 * axis.label.get_fontsize())))
+        axis.set_label_text(textwrap.fill(name_of(name), letters), **LITERAL)
+    letters = max(20, int(_room(ax)[0] / (0.56 * SMALL)) - _letters_beside(ax))
     text = textwrap.fill(name_of(" ".join(filter(None, remarks))), letters)
     ax.set_title(text, fontsize=SMALL, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
@@ -179,9 +194,8 @@ def make_room(ax: Axes, axis: str, letters: float) -> None:
 def add_legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str = "", **place: Any) -> None:
     """List handles and their names: beside the Axes if the figure makes room, or else within."""
     if not place:
-        beside = ax.figure.figure.get_layout_engine() is not None
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-        place = place if beside else {"loc": "best"}
+        place = place if _has_layout(ax) else {"loc": "best"}
     handles, names = zip(*entries, strict=True)
     # matplotlib drops a name that starts with an underscore, so the names go in afterwards.
     legend = ax.legend(handles, ["-"] * len(names), fontsize=SMALL, handlelength=2.6, **place)

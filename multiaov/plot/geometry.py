@@ -34,12 +34,14 @@ class Ellipse(NamedTuple):
         return np.sqrt(np.maximum(np.diag(self.shape), 0))
 
     def outline(self) -> Floats:
-        """Give a closed curve of points on an ellipse in the plane."""
+        """Trace an ellipse in the plane: once round, or from end to end if it is flat."""
         # Working from the correlation keeps the digits when the axes' units differ greatly.
         widths = self.half_widths
         correlation = self.shape[0, 1] / widths.prod() if widths.all() else 0
         phase = np.arccos(np.clip(correlation, -1, 1))
-        return self.centre + widths * np.column_stack([np.cos(_TURN), np.cos(_TURN - phase)])
+        # Traced there and back, a dashed line would fill its own gaps.
+        turn = _TURN / 2 if abs(correlation) > 1 - 1e-10 else _TURN
+        return self.centre + widths * np.column_stack([np.cos(turn), np.cos(turn - phase)])
 
 
 def hotelling_quantile(level: float, p: int, df: float) -> float:

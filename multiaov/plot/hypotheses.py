@@ -152,6 +152,7 @@ def _panels(ax: Any, size: int) -> np.ndarray:
 def _draw(ax: Axes, shapes: HEShapes, columns: list[int], means: bool) -> list[tuple[Any, str]]:
     """Draw one panel, and give the entries of its legend."""
     entries, several = [], len(shapes.errors) > 1
+    marked = several or len(shapes.terms) > len(canvas.DASHES)  # Dashes alone will not do.
     for number, (error, ellipse) in enumerate(shapes.errors):
         # With several errors, a term shares the dashes of its own.
         (patch,) = ax.fill(
@@ -170,9 +171,9 @@ def _draw(ax: Axes, shapes: HEShapes, columns: list[int], means: bool) -> list[t
                 *each.ellipse.shadow(columns).outline().T,
                 linestyle=canvas.dashes(number if several else position),
                 linewidth=1.6,
-                markevery=(10 + 13 * position % 50, 60) if len(shapes.terms) > 1 else [],
+                markevery=(10 + 13 * position % 50, 60) if marked else [],
                 markersize=4,
-                markerfacecolor="white",
+                markerfacecolor="white" if marked else None,
                 **style,
             )
             entries.append((line, each.name + " *" * each.rejected))

@@ -38,7 +38,9 @@ def qq(fit: Any, *, ax: Axes | None = None) -> Axes:
     points = np.column_stack([chi2_positions(n, fit.dimension), distances])
 
     ax = canvas.axes_for(ax, 5.6)
-    ax.axline((0, 0), slope=1, color=canvas.INK, linewidth=0.8)
+    # Residuals vary less than errors: whatever the data, the distances average p·df/n, not p.
+    slope = distances.mean() / fit.dimension
+    ax.axline((0, 0), slope=slope, color=canvas.INK, linewidth=0.8)
     look = {"linestyle": "", "markeredgewidth": 0, "rasterized": n > canvas.MOST_MARKED}
     ax.plot(*points[: n - far].T, markersize=4, **canvas.style(0), **look)
     remarks = [f"No row is an outlier at p < {OUTLIER_LEVEL}."]
@@ -51,5 +53,7 @@ def qq(fit: Any, *, ax: Axes | None = None) -> Axes:
             f"Squares are outliers at p < {OUTLIER_LEVEL}: {far:,} of {n:,} rows, where chance "
             f"gives {np.format_float_positional(OUTLIER_LEVEL * n, 3, trim='-')}."
         ]
+    if slope < 0.95:
+        remarks.append(f"The line's slope, {slope:.2f}, is the residual df per row.")
     canvas.describe(ax, f"χ² quantile, {fit.dimension} df", "Squared Mahalanobis distance", remarks)
     return ax

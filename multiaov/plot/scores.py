@@ -15,7 +15,9 @@ from multiaov.plot.score_shapes import ScoreShapes, score_shapes
 
 MOST_ARROWS = 12
 
-_CENTROID = {"linestyle": "", "markeredgecolor": "white", "markeredgewidth": 0.8, "zorder": 4}
+_ROOMY = 20  # More groups than this get a larger figure and smaller marks.
+_BRIEF = 20  # A longer name is left to the legend, where it hides nothing.
+_CENTROID = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.8, "zorder": 4}
 
 
 def canonical(
@@ -69,7 +71,7 @@ def canonical(
     )
     titles = [name + f" ({shares[name]:.1%})" * bool(shares.notna().all()) for name in chosen]
     if len(chosen) == 2:
-        ax = canvas.axes_for(ax, *((7.2, 5.2) if len(shown.centroids) <= 20 else (9, 7)))
+        ax = canvas.axes_for(ax, *((7.2, 5.2) if len(shown.centroids) <= _ROOMY else (9, 7)))
         _draw_plane(ax, shown)
     else:
         canvas.require_few(len(shown.centroids), "groups on one axis", "Draw two axes.")
@@ -128,7 +130,7 @@ def _spread(side: Side, name: str) -> float:
 
 def _variate_title(side: Side, name: str) -> str:
     names = side.variables
-    shown = next((n for n in range(len(names), 1, -1) if len(", ".join(names[:n])) <= 36), 1)
+    shown = next((n for n in range(len(names), 1, -1) if len(", ".join(names[:n])) <= 28), 1)
     rest = f" and {len(names) - shown:,} more" * (shown < len(names))
     return f"{name} of {', '.join(names[:shown])}{rest}"
 
@@ -143,22 +145,25 @@ def _draw_plane(ax: Axes, shapes: ScoreShapes) -> None:
     for line in (ax.axhline, ax.axvline):
         line(0, color=canvas.FAINT, linewidth=0.6, zorder=0)
     canvas.add_points(ax, shapes.scores, shapes.group)
+    few = len(shapes.centroids) <= _ROOMY
+    look = {"linewidth": 1.1} if few else {"linewidth": 0.6, "alpha": 0.6}
     for number, region in shapes.regions.items():
-        ax.plot(*region.outline().T, color=canvas.style(number)["color"], linewidth=1.1)
+        ax.plot(*region.outline().T, color=canvas.style(number)["color"], **look)
 
     centres, names = shapes.centroids.to_numpy(), shapes.centroids.index
     known = np.flatnonzero(~np.isnan(centres[:, 0]))
     # Of very many groups, those farthest out are the ones worth naming.
     named = known[np.argsort(-np.hypot(*centres[known].T))][: canvas.MOST_LABELS]
     if len(rest := np.setdiff1d(known, named)):
-        ax.plot(*centres[rest].T, marker="o", color=canvas.INK, markersize=4, **_CENTROID)
-    size = 9 if len(known) <= 20 else 7
+        ax.plot(*centres[rest].T, linestyle="", marker="o", color="0.55", markersize=2.5)
+    size = 9 if few else 7
     entries = [
         (*ax.plot(*centres[k], markersize=size, **canvas.style(k), **_CENTROID), names[k])
         for k in np.sort(named)
     ]
     if 0 < len(entries) <= canvas.MOST_IN_LEGEND:
         canvas.add_legend(ax, entries, ":".join(names.names))
+        named = named[[len(canvas.name_of(names[k])) <= _BRIEF for k in named]]
 
     labels = []
     for name, tip in zip(shapes.loadings.index, shapes.loadings.to_numpy(), strict=True):
@@ -176,11 +181,12 @@ def _draw_line(ax: Axes, shapes: ScoreShapes) -> None:
     names = list(shapes.centroids.index) or ["rows"] * bool(len(shapes.scores))
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(shapes.group))
     canvas.add_points(ax, np.column_stack([shapes.scores, shapes.group + jitter]), shapes.group)
-    size = 9 if len(names) <= 20 else 6
+    size = 9 if len(names) <= _ROOMY else 6
     for number, (centre,) in enumerate(shapes.centroids.to_numpy()):
         ax.plot(centre, number, markersize=size, **canvas.style(number), **_CENTROID)
     for number, region in shapes.regions.items():
-        ax.errorbar(region.centre, [number], xerr=region.half_widths, color=canvas.INK, capsize=3)
+        look = {"color": canvas.INK, "capsize": 0.7 * size, "zorder": 3}
+        ax.errorbar(region.centre, [number], xerr=region.half_widths, **look)
     if names and len(shapes.loadings):
         ax.axhline(len(names) - 0.5, color=canvas.FAINT, linewidth=0.8)
     for row, (loading,) in enumerate(shapes.loadings.to_numpy(), len(names)):

@@ -13,7 +13,7 @@ _DIRECTIONS = np.array(
     [(1, 1), (1, 0), (0, 1), (1, -1), (-1, 1), (-1, 0), (0, -1), (-1, -1)]
     + [(x * a, y * b) for a, b in ((1, 0.4), (0.4, 1)) for x in (1, -1) for y in (1, -1)]
 )
-_REACHES = np.array([0.45, 0.9, 1.6, 2.5, 3.6, 5, 7])  # From the anchor, in heights of the label.
+_REACHES = np.array([0.55, 1, 1.6, 2.5, 3.6, 5, 7])  # From the anchor, in heights of the label.
 
 
 class Ellipse(NamedTuple):

@@ -12,7 +12,7 @@ from multiaov.plot.geometry import column_corners, label_corners
 
 
 class Placer(Artist):
-    """Moves annotations apart just before they are drawn, and ties the far ones to their points."""
+    """Moves annotations apart just before they are drawn, and ties doubtful ones to their points."""
 
     def __init__(self, labels: Sequence[Annotation], column: bool) -> None:
         super().__init__()
@@ -36,7 +36,7 @@ class Placer(Artist):
             corners = column_corners(anchors, sizes, ax.bbox.extents)
         else:
             corners = label_corners(anchors, sizes, ax.bbox.extents, obstacles)
-        point, ties = renderer.points_to_pixels(1.0), []
+        point, height, ties = renderer.points_to_pixels(1.0), sizes[:, 1].min(), []
         for label, anchor, corner, size in zip(labels, anchors, corners, sizes, strict=True):
             if np.isnan(corner[0]):
                 label.set_visible(False)
@@ -45,7 +45,9 @@ class Placer(Artist):
             nearest = np.clip(anchor, corner, corner + size)
             if self.column:
                 nearest[1] = corner[1] + size[1] / 2
-            if np.abs(nearest - anchor).max() > 0.5 * sizes[:, 1].min():
+            gaps = np.abs(np.clip(anchors, corner, corner + size) - anchors).max(axis=1)
+            crowded = np.sum(gaps < height) > 1
+            if crowded or np.abs(nearest - anchor).max() > 0.6 * height:
                 ties.append([anchor, nearest])
         lines = LineCollection(ties, colors="0.35", linewidths=0.5)
         lines.set_figure(ax.figure)

@@ -143,6 +143,10 @@ def _read_numbers(written: Written, decimal: str, column: FileColumn) -> None:
             + f". Correct it, mark it as missing with na_values=[{written.first(written.words)!r}],"
             f" leave its line out with skip_lines=, or read levels with text=[{name!r}]."
         )
+        if written.words[written.codes[0]] and not others:
+            findings.fault += (
+                f" If that line is the header, pass header_line={written.body.lines[0]}."
+            )
     elif (foreign := written.numbers & ~readable).any():
         findings.fault = (
             f"column {name!r} is read with a decimal {_MARK_NAMES[decimal]}, but holds "

@@ -14,6 +14,7 @@ from multiaov.data.files.options import Options
 from multiaov.errors import MultiaovError, counted
 
 _SAMPLE = 100
+_YEAR = re.compile(r"(?:19|20)\d\d")
 _SUMMARY = re.compile(
     r"(?:grand |overall |sub)?(?:totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne):?",
     re.IGNORECASE,
@@ -85,7 +86,8 @@ def _header_row(cells: Cells, given: int | None) -> int:
     def merit(i: int) -> tuple[bool, int, bool, bool]:
         comment = str(rows[i][0]).startswith("#")
         adjoins = i + 1 == len(rows) or cells.lines[i + 1] == cells.lines[i] + 1
-        return _extent(rows[i]) <= widest, sum(map(is_word, rows[i])), not comment, adjoins
+        names = sum(is_word(cell) or bool(_YEAR.fullmatch(str(cell))) for cell in rows[i])
+        return _extent(rows[i]) <= widest, names, not comment, adjoins
 
     # Rows of data may have gaps, but a header names about as many columns as they fill.
     candidates = [i for i in range(first) if filled[i] > usual / 2 or filled[i] == usual - 1 > 0]
@@ -93,7 +95,8 @@ def _header_row(cells: Cells, given: int | None) -> int:
     if best is not None and filled[best] >= usual:
         return best
     if first < len(rows) and _is_series_of_names(rows[first], rows[first + 1 :]):
-        if best is None or cells.widths[best] != widest - 1:
+        # A row one cell short may be R's header, above a row that starts with its own number.
+        if best is None or cells.widths[best] != widest - 1 or _are_years(rows[first]):
             return first
     if best is not None or first:
         return first - 1 if best is None else best
@@ -106,7 +109,8 @@ def _header_row(cells: Cells, given: int | None) -> int:
 def _data_above(cells: Cells, top: int) -> bool:
     """Say whether a line that was taken for a title is as wide as the table, and has numbers."""
     width, above = _extent(cells.row(top)), map(cells.row, range(top))
-    return any(_extent(row) == width and any(map(is_number, row)) for row in above)
+    wide = (row for row in above if _extent(row) == width)
+    return any(any(map(is_number, row)) and not _are_years(row) for row in wide)
 
 
 def _first_data_row(rows: list[list[Cell]], filled: list[int], usual: int) -> int:
@@ -124,12 +128,16 @@ def _first_data_row(rows: list[list[Cell]], filled: list[int], usual: int) -> in
     return len(rows)
 
 
+def _are_years(row: list[Cell]) -> bool:
+    return all(_YEAR.fullmatch(str(cell)) for cell in row if is_number(cell))
+
+
 def _is_series_of_names(row: list[Cell], below: list[list[Cell]]) -> bool:
     """Recognise a header such as `site, 2019, 2020`: rising whole numbers, and words used once."""
     values = [value for cell in row if (value := number(cell, ".")) is not None]
     words = [(j, cell) for j, cell in enumerate(row) if is_word(cell)]
     return (
-        len(values) > 1
+        (len(values) > 1 or _are_years(row))
         and all(isinstance(value, int) for value in values)
         and all(a < b for a, b in pairwise(values))
         and (bool(words) or row[0] == "")

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -35,10 +36,7 @@ def split(text: str, options: Options, findings: Findings) -> Cells:
         start = (options.header_line or 1) - 1
         lines = (line[0] for line in islice(re.finditer(".*\n?", text), start, None))
         sample = "".join(islice(filter(str.strip, lines), _SAMPLE))
-        sep = max(_SEPARATORS, key=lambda candidate: _merit(sample, candidate))
-        if sep == "\t" and len(_widths(sample, sep)) > 1 and "\t\t" in sample:
-            # Tabs that only line the columns up.
-            sep = WHITESPACE if len(_widths(sample, WHITESPACE)) == 1 else sep
+        sep = _find_separator(sample)
     findings.detected["sep"] = sep
     return _cells(_lines(text, sep), sep)
 
@@ -68,7 +66,7 @@ def _lines(text: str, sep: str) -> list[str]:
     return text.split("\n")
 
 
-def _reader(lines: Iterable[str], sep: str, strict: bool) -> "csv._reader":
+def _reader(lines: Iterable[str], sep: str, strict: bool) -> Any:
     ended = (line + "\n" for line in lines)
     return csv.reader(ended, delimiter=sep, skipinitialspace=True, strict=strict)
 
@@ -108,23 +106,33 @@ def _trial_rows(sample: str, sep: str) -> list[list[str]]:
     return rows
 
 
-def _widths(sample: str, sep: str) -> set[int]:
-    return {len(row) for row in _trial_rows(sample, sep)}
+def _find_separator(sample: str) -> str:
+    trials = {sep: _trial_rows(sample, sep) for sep in _SEPARATORS}
+    merits = {sep: _merit(rows, sep) for sep, rows in trials.items()}
+    if merits["\t"][0] > 0:
+        # Tabs are whitespace too, and count as that only where they merely line the columns up.
+        even = {sep: len(set(map(len, rows))) == 1 for sep, rows in trials.items()}
+        if "\t\t" in sample and even[WHITESPACE] and not even["\t"]:
+            return WHITESPACE
+        del merits[WHITESPACE]
+    return max(merits, key=merits.__getitem__)
 
 
-def _merit(sample: str, sep: str) -> tuple[int, ...]:
-    """Rank a separator: it should cut most lines, and lay bare numbers under a row of names."""
-    rows = _trial_rows(sample, sep)
+def _merit(rows: list[list[str]], sep: str) -> tuple[int, int]:
+    """Count the rows that a separator cuts cleanly to one width, then all those of that width."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths or widths.total() < len(rows) / (2 if sep == WHITESPACE else 4):
         return (-1, sep == ",")
-    width, agreeing = widths.most_common(1)[0]
-    numbers = sum(is_number(tidy(cell)) for row in rows for cell in row[:20])
-    named = any(
-        max(2, width - 1) <= len(row) <= width + (sep != WHITESPACE)
-        and not any(cell[:1].isdigit() for cell in row)
-        for row in rows
-    )
-    if named:
-        return (numbers >= agreeing / 4, True, sep != WHITESPACE, numbers, agreeing)
-    return (numbers >= agreeing / 4, False, agreeing, numbers)
+    width = max(widths, key=lambda each: (widths[each], each))
+    fitting = {i for i, row in enumerate(rows) if len(row) == width}
+    top = min((i for i in fitting if i + 1 in fitting), default=0)
+    if top and len(rows[top - 1]) == width - 1 > 1:
+        fitting.add(top - 1)  # R's header has no cell above the row names.
+    # A title that happens to have the width stands apart from the rest.
+    table = [rows[i] for i in fitting if i - 1 in fitting or i + 1 in fitting]
+    return sum(not any(map(_is_miscut, row[:20])) for row in table), len(table)
+
+
+def _is_miscut(cell: str) -> bool:
+    """Notice what a wrong separator leaves: another one, or a quotation mark, within a cell."""
+    return bool(re.search(r'\t|[;|,](?! )|"', cell.strip())) and not is_number(tidy(cell))

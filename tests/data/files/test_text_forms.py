@@ -128,6 +128,11 @@ def test_r_keeps_row_names_and_tells_missing_from_the_level_na(read, content):
         ("site\nWest End\nEast\n", {"site": ["West End", "East"]}),
         ("Title\na,b\nx,u\ny,v\n", {"a": ["x", "y"], "b": ["u", "v"]}),
         ("Title\nsite,2019,2020\nA,5,3\n", {"site": ["A"], "2019": [5], "2020": [3]}),
+        ("Title,\ny,2019\n1.5,2.5\n3.5,4\n", {"y": [1.5, 3.5], "2019": [2.5, 4]}),
+        (
+            "g,year,y,z\nA,2019,NA,NA\nA,2020,1,2\n",
+            {"g": ["A", "A"], "year": [2019, 2020], "y": [np.nan, 1], "z": [np.nan, 2]},
+        ),
         ("g,15N,13C\nA 1,5,3\n", {"g": ["A 1"], "15N": [5], "13C": [3]}),
         ("g,y,note\nA,1,x;y\nB,2,u;v\n", {"g": ["A", "B"], "y": [1, 2], "note": ["x;y", "u;v"]}),
         ("g;mass, kg\nA;1,5\nB;2,5\n", {"g": ["A", "B"], "mass, kg": [1.5, 2.5]}),

@@ -62,7 +62,7 @@ def side_by_side(tables: Mapping[str, Confusion]) -> pd.DataFrame:
     """Join tables under short prefixes. Groups head the columns by number, so that both fit."""
     labels = next(iter(tables.values())).index
     numbers = range(1, len(labels) + 1)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for prefix, table in tables.items():
         if len(labels) <= _WIDEST:
             columns |= {f"{prefix} {k}": table.to_numpy()[:, k - 1] for k in numbers}

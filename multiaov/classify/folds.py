@@ -14,7 +14,7 @@ from multiaov.classify.measuring import own_rows
 from multiaov.classify.rules import Rule
 from multiaov.data.columns import as_factor
 from multiaov.data.source import aligned
-from multiaov.errors import MultiaovError, listing
+from multiaov.errors import MultiaovError, generator, listing
 from multiaov.linalg import Floats, Ints
 from multiaov.model.fit import Model
 from multiaov.model.rows import Rows
@@ -81,7 +81,7 @@ def cross_validate(
         raise MultiaovError(
             f"folds must be a whole number from 2 to the {n_units:,} {kind}, not {folds!r}."
         )
-    fold = _deal(unit, rows.cell, folds, _generator(rng))
+    fold = _deal(unit, rows.cell, folds, generator(rng))
     posterior = np.empty((len(fold), len(labels)))
     with progress("folds", folds) as advance:
         for number in range(folds):
@@ -103,13 +103,6 @@ def cross_validate(
         confusion_table("Cross-validated classification", rows.cell, best, labels, notes),
         {"Formula": model.layout.formula.text, "Folds": f"{folds:,}, of {n_units:,} {kind}"},
     )
-
-
-def _generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise MultiaovError(f"rng must be a seed or a numpy Generator, not {rng!r}.") from None
 
 
 def _units(groups: Any, rows: Rows) -> Ints:

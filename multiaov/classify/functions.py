@@ -20,7 +20,7 @@ def functions_table(
     first, second = np.triu_indices(0 if rule.pooled else len(variables))
     names += [
         f"{variables[i]}^2" if i == j else f"{variables[i]}*{variables[j]}"
-        for i, j in zip(first, second, strict=True)
+        for i, j in zip(first.tolist(), second.tolist(), strict=True)
     ]
     columns = []
     for k, mean in enumerate(rule.means + origin):

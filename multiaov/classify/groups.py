@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from multiaov.errors import MultiaovError, listing, quoted, unknown
 from multiaov.formula.evaluation import evaluate_new
@@ -58,8 +59,8 @@ def read_priors(priors: Any, model: Model) -> Floats:
         return weights / weights.sum()
     if isinstance(priors, Mapping | pd.Series):
         values = _in_order(priors, labels, _cells(model))
-    elif isinstance(priors, list | tuple | np.ndarray) and np.shape(priors) == labels.shape:
-        values = list(priors)
+    elif is_list_like(priors, allow_sets=False) and len(priors := list(priors)) == len(labels):
+        values = priors
     else:
         raise MultiaovError(
             "priors must be 'proportional', 'equal', or a dict with a probability for each of "

@@ -15,15 +15,20 @@ from multiaov.model.fit import Model
 
 @dataclass(eq=False)
 class _SomeColumns(Expression):
-    """A variable of `width` columns, such as `ilr(a, b, c)`, of which only some are kept."""
+    """A variable of several columns, such as `ilr(a, b, c)`, of which only some are kept."""
 
     kept: tuple[int, ...] = ()
-    width: int = 0
+    offered: tuple[str, ...] = ()
 
     def evaluate(self, columns: Mapping[str, Column], index: pd.Index) -> Column:
         whole = as_numbers(super().evaluate(columns, index), self.label, index)
-        if len(whole.columns()) != self.width:
-            raise MultiaovError(f"{self.label!r} must have {self.width} columns, as in the fit.")
+        if len(whole.columns()) != len(self.offered):
+            raise MultiaovError(
+                f"{self.label!r} must have {len(self.offered)} columns, as it had in the fit."
+            )
+        names = (self.code is None and whole.labels) or whole.names(self.label)
+        if set(names) == set(self.offered):
+            return Numbers(whole.values[:, [names.index(self.offered[j]) for j in self.kept]])
         return Numbers(whole.values[:, self.kept])
 
 
@@ -37,7 +42,7 @@ def narrowed(model: Model, kept: Sequence[int], note: str) -> Model:
         if own := tuple(j for j, name in enumerate(offered) if name in names):
             columns[expression.label] = tuple(offered[j] for j in own)
             if len(own) < len(offered):
-                expression = _SomeColumns(**vars(expression), kept=own, width=len(offered))
+                expression = _SomeColumns(**vars(expression), kept=own, offered=offered)
             expressions.append(expression)
     text = f"{sides(layout.formula.text)[0].text} ~ {' + '.join(names)}"
     formula = replace(layout.formula, text=text, responses=tuple(expressions), dotted=())

@@ -24,12 +24,12 @@ from multiaov.model.pair import RESIDUAL, ErrorPart, MatrixPair
 class Evidence(NamedTuple):
     """What a rule makes of n rows. Each array broadcasts to a row by group matrix.
 
-    `count` and `df` are those of the mean and the covariance that a distance is measured with.
+    `n` and `df` are those of the mean and the covariance that a distance is measured with.
     """
 
     distances: Floats
     log_det: Floats
-    count: Ints
+    n: Ints
     df: Floats
 
     def scores(self, priors: Floats) -> Floats:
@@ -47,7 +47,7 @@ class Evidence(NamedTuple):
     def typicality(self, dimension: int) -> Floats:
         """Give the chance that a new member of a group lies further out, by Hotelling's T²."""
         df_den = self.df - dimension + 1
-        t_squared = self.distances * self.count / (self.count + 1)
+        t_squared = self.distances * self.n / (self.n + 1)
         return f_tail(t_squared * df_den / (self.df * dimension), dimension, df_den)
 
 

@@ -1,6 +1,6 @@
 """Univariate tests of repeated measures: the traces of a term's matrices, and their corrections."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, product
 from typing import Any
 
@@ -17,7 +17,7 @@ from multiaov.repeated.crossing import Crossing, name_of
 from multiaov.repeated.within import Within, ordered_index
 from multiaov.report.summary import Table
 
-Pairs = Mapping[tuple[str, ...], MatrixPair]
+Pairs = dict[tuple[str, ...], MatrixPair]
 
 _FEW_DIGITS = 1e3  # An error variance within this factor of rounding is noted.
 _TESTS = ("ss", "df", "ss_error", "df_error", "F", "p_value", "p_gg", "p_hf", "partial_eta_sq")
@@ -74,15 +74,16 @@ def trends_table(crossing: Crossing, term: Any, degree: Any) -> Table:
     }
     contrasts = within.contrasts(factors, columns)
     labels = [":".join(each) for each in product(*(each.names[:degree] for each in polynomials))]
-    pairs, rows = {}, {}
+    pairs: Pairs = {}
+    rows = []
     for line in crossing.between:
         name = name_of(line, factors)
         for at, measure in enumerate(within.measures):
             pair = crossing.contrast_pair(line, contrasts, name, at)
-            for label, row in zip(labels, univariate.univariate_rows(pair), strict=True):
-                pairs[name, measure, label], rows[name, measure, label] = pair, row
+            pairs |= {(name, measure, label): pair for label in labels}
+            rows.append(univariate.univariate_rows(pair))
     notes = [*crossing.notes, *chain(*remarks), *_notes(pairs)]
-    values = np.array(list(rows.values()))
+    values = np.vstack(rows)
     return _table(
         "Polynomial trends", crossing, pairs, values, univariate.COLUMNS, notes, ["trend"]
     )
@@ -142,7 +143,8 @@ def _sphericity(pair: MatrixPair) -> list[float]:
 
 
 def _notes(pairs: Pairs) -> list[str]:
-    notes, flat = [], {}
+    notes: list[str] = []
+    flat: dict[str, None] = {}
     for (name, *_), pair in pairs.items():
         notes += pair.notes
         if pair.df == 0 or not pair.error:

@@ -4,7 +4,7 @@ If the columns of M are contrasts among the occasions, the term B:W has the matr
 M'EM of the between-subject term B. W alone has those of the intercept.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -90,7 +90,7 @@ class Crossing:
         sum_zero = [
             tuple(labels[at * width + j] for at in c) for c in compositions for j in range(width)
         ]
-        return _ContrastPair(**vars(pair) | {"name": repr(name), "sum_zero": tuple(sum_zero)})
+        return _ContrastPair(**vars(replace(pair, name=repr(name), sum_zero=tuple(sum_zero))))
 
     @cached_property
     def _compositions(self) -> list[list[int]]:
@@ -139,7 +139,7 @@ class Crossing:
             raise unknown("term", term, self.keys)
         return name
 
-    def measures(self, response: str | Sequence[str] | None) -> list[int]:
+    def measures(self, response: Any) -> list[int]:
         """Give the positions of the named measures, or of all."""
         known = self.within.measures
         names = known if response is None else np.ravel(response).tolist()

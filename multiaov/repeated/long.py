@@ -90,6 +90,11 @@ def repeated_manova(
             f"The subjects {listing(subjects.dropped)} lack an occasion. Add their rows, or pass "
             "missing='drop'."
         )
+    if len(subjects.labels) == 1:
+        raise MultiaovError(
+            f"Only the subject {listing(subjects.labels)} has every occasion, and two or more are "
+            "needed. Check subject=, and leave out rarely measured occasions with subset=."
+        )
     sample, design = _wide(read, source, subjects)
     return RepeatedMeasures(Crossing.of(Model(sample, options), design))
 

@@ -45,7 +45,8 @@ def estimates(crossing: Crossing, term: Any, alpha: float) -> Table:
     variance, df = variation.variances(expected, cells.combinations)
     names = [name for name in measures for _ in range(values.shape[1] // len(measures))]
     notes = [*cells.grid.notes, *error_notes(names, variation, expected, values, variance)]
-    columns = intervals(*(cells.by_measure(each) for each in (values, variance, df)), alpha)
+    found = intervals(values, variance, df, alpha)
+    columns = {name: cells.by_measure(each) for name, each in found.items()}
     title = f"{_TITLE}, with {confidence(alpha)} intervals"
     return long_table(title, columns, measures, cells.index, notes)
 

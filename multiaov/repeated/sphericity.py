@@ -26,8 +26,8 @@ def mauchly(covariance: Floats, v: float) -> tuple[float, float, float, float]:
     log_w = min(np.linalg.slogdet(covariance * (d / np.trace(covariance)))[1], 0)
     effective = v - (2 * d**2 + d + 2) / (6 * d)
     chi2, df = -effective * log_w, d * (d + 1) / 2 - 1
-    second = (d + 2) * (d - 1) * (d - 2) * (2 * d**3 + 6 * d**2 + 3 * d + 2)
-    second /= 288 * (d * effective) ** 2
+    numerator = (d + 2) * (d - 1) * (d - 2) * (2 * d**3 + 6 * d**2 + 3 * d + 2)
+    second = numerator / (288 * (d * effective) ** 2)
     tail = special.chdtrc(df, chi2)
     p_value = tail + second * (special.chdtrc(df + 4, chi2) - tail)
     return np.exp(log_w), chi2, df, min(p_value, 1)

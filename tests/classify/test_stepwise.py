@@ -86,6 +86,12 @@ def test_columns_of_one_variable_are_chosen_singly(proxy):
     assert_allclose(model.predict_proba(parts), mv.lda("g ~ a + b", proxy).predict_proba())
 
 
+def test_a_frame_of_new_rows_is_matched_by_label(proxy):
+    frame = proxy.drop(columns="g")
+    model = mv.stepwise("g ~ frame", {"g": proxy["g"], "frame": frame}).model
+    assert_allclose(model.predict_proba({"frame": frame.iloc[:, ::-1]}), model.predict_proba())
+
+
 def test_cross_validation_repeats_the_selection(proxy):
     result = mv.stepwise("g ~ .", proxy, priors="equal").cross_validate(3, rng=0)
     for _, held in proxy.groupby(result.fold):

@@ -138,6 +138,7 @@ def test_a_subject_in_two_groups_is_named(long):
         ({"within": ["drift", "hour"]}, "the limit is 1,000"),
         ({"within": {"phase": ["pre", "post"], "hour": [0, 1, 3, 7]}}, "'later'"),
         ({"within": "hour", "subset": "hour == 0"}, "two or more levels"),
+        ({"subset": "id == 3"}, "Only the subject 3"),
         ({"subject": None}, "name of a column"),
         ({"subset": "age < 0"}, "No rows are left"),
     ],

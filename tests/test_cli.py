@@ -207,6 +207,15 @@ def test_a_failed_run_leaves_its_files_whole(run, tmp_path):
     assert [path.read_text() for path in tmp_path.glob("out*")] == ["old", "old"]
 
 
+def test_a_report_is_written_beside_the_summary(run, tmp_path):
+    words = ("u + v ~ g", "d.csv", "--posthoc", "duncan")
+    assert run(*words, "--report", "page.html") == run(*words)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "u + v ~ g" in page
+    assert "Duncan" in page
+    assert page.rstrip().endswith("</html>")
+
+
 def test_help_has_examples_that_run(run):
     status, out, _ = run("--help")
     examples = [shlex.split(line)[1:] for line in out.splitlines() if line.startswith("  multiaov")]

@@ -94,13 +94,27 @@ def _follow_ups(
         yield tests.summary()
 
 
+def write_report(fit: ManovaResult, arguments: Namespace) -> None:
+    """Write the page, comparing groups as the summary does. Dunnett's method has no letters."""
+    _, choices = _posthoc_request(fit, arguments)
+    shared = {name: choices[name] for name in ("method", "alpha") if name in choices}
+    if shared.get("method") == "dunnett":
+        del shared["method"]
+    fit.report(arguments.report, **shared)
+
+
+def _posthoc_request(fit: ManovaResult, arguments: Namespace) -> tuple[list[str], dict[str, Any]]:
+    choices = _given(arguments, "response", "method", "control", "by", "alpha")
+    asked = list(arguments.posthoc or ())
+    # "--posthoc duncan" can only mean the method, unless a term has that name.
+    if asked and asked[-1] in METHODS and asked[-1] not in fit.H and "method" not in choices:
+        choices["method"], asked[-1] = asked[-1], EVERY_TERM
+    return asked, choices
+
+
 def _comparisons(fit: ManovaResult, arguments: Namespace) -> Iterator[Summary]:
     model = model_of(fit, "--posthoc")
-    choices = _given(arguments, "response", "method", "control", "by", "alpha")
-    # "--posthoc duncan" can only mean the method, unless a term has that name.
-    asked = list(arguments.posthoc)
-    if asked[-1] in METHODS and asked[-1] not in fit.H and "method" not in choices:
-        choices["method"], asked[-1] = asked[-1], EVERY_TERM
+    asked, choices = _posthoc_request(fit, arguments)
     by = {name for factor in arguments.by or () for name in model.factors(factor, "--by")}
     fixed = [
         name

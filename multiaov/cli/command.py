@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from multiaov.cli.analysis import fit_model, summarise
+from multiaov.cli.analysis import fit_model, summarise, write_report
 from multiaov.cli.arguments import FORMATS, parse
 from multiaov.cli.terminal import complain, in_command_words, show
 from multiaov.errors import MultiaovError, MultiaovWarning
@@ -60,7 +60,7 @@ def _run(arguments: Namespace) -> None:
         fit = fit_model(arguments, notes)
         found = summarise(fit, arguments)
         if arguments.report is not None:
-            fit.report(arguments.report)
+            write_report(fit, arguments)
     worded = map(in_command_words, (*found.notes, *notes))
     summary = Summary(found.title, dict(found.facts), found.sections, worded)
     text = getattr(summary, f"as_{form}")().rstrip("\n") + "\n"

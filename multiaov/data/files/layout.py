@@ -15,6 +15,7 @@ from multiaov.errors import MultiaovError, counted
 
 _SAMPLE = 100
 _YEAR = re.compile(r"(?:19|20)\d\d")
+_IDENTIFIER = re.compile(r"(?:.*[_. ])?(?:id|no|nr|obs|plot|sample|subject|name)\.?", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(?:grand |overall |sub)?(?:totals?|sum|summe|gesamt|mean|average|mittelwert|moyenne):?",
     re.IGNORECASE,
@@ -54,10 +55,11 @@ def lay_out(cells: Cells, options: Options, findings: Findings) -> Layout:
     body = _without_footnotes(body, _extent(header), findings)
     if empty := int(body.lines[-1] - body.lines[0]) + 1 - len(body):
         findings.notes.append(f"{counted(empty, 'line')} within the table held no row.")
-    if _lacks_corner(header, body, quoted, options.row_names):
-        header = ["", *header]
+    row_names = options.row_names
+    if _lacks_corner(header, body, quoted, row_names):
+        header, row_names = ["", *header], True
     _require_even_rows(header, body, options.fill)
-    layout = _named(header, body, options.row_names, findings)
+    layout = _named(header, body, row_names, findings)
     _refuse_summary_rows(layout, options.text)
     return layout
 
@@ -165,7 +167,8 @@ def _without_footnotes(body: Cells, width: int, findings: Findings) -> Cells:
 
 
 def _can_name_rows(column: np.ndarray) -> bool:
-    return len(set(column)) == len(column) and bool(is_filled(column).all())
+    measured = any(isinstance(number(c, mark), float) for c in column[:_SAMPLE] for mark in ".,")
+    return not measured and len(set(column)) == len(column) and bool(is_filled(column).all())
 
 
 def _lacks_corner(header: list[Cell], body: Cells, quoted: bool, row_names: bool | None) -> bool:
@@ -174,8 +177,12 @@ def _lacks_corner(header: list[Cell], body: Cells, quoted: bool, row_names: bool
         return False
     if not is_filled(body.column(len(header))).any():
         return False
-    # Between bare commas, one cell too many is more likely a decimal comma.
-    return row_names or ((quoted or body.sep != ",") and _can_name_rows(body.column(0)))
+    if row_names or quoted:
+        return row_names or len(set(body.column(0))) == len(body)
+    # Between bare commas, one cell too many is more likely a decimal comma. And if the first name
+    # suits the first column, it is the last name that is absent: shifting would misname them all.
+    named = _IDENTIFIER.fullmatch(str(header[0]))
+    return body.sep != "," and not named and _can_name_rows(body.column(0))
 
 
 def _require_even_rows(header: list[Cell], body: Cells, fill: bool) -> None:
@@ -194,6 +201,8 @@ def _require_even_rows(header: list[Cell], body: Cells, fill: bool) -> None:
             if body.widths[i] < width
             else "Put a value that holds the separator in quotation marks"
         )
+        if (body.widths == len(header) + 1).all():
+            remedy += ", complete the header, pass row_names=True if the first cell labels the row"
         raise MultiaovError(
             f"{body.place(i)} has {counted(int(body.widths[i]), 'cell')}, but the header has "
             f"{width}: {body.shown(i)}. {remedy}, or leave it out with "

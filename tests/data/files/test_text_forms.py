@@ -157,6 +157,8 @@ def test_awkward_tables(read, content, columns):
         ("g,y\n\nA,1\nB,2,5\nC,3\n", "line 4 has 3 cells, but the header has 2: 'B,2,5'"),
         ("g,y,z\nA,1\nB,2,5\nC,3,4\n", "line 2 has 2 cells, but the header has 3: 'A,1'"),
         ("g,y\nA,1,5\nB,2,5\n", "line 2 has 3 cells"),
+        ("id\ty\n1\t5.5\t7\n2\t6.5\t8\n", "line 2 has 3 cells.*row_names=True"),
+        ("x;y\n1,5;5,5;7\n2,5;6,5;8\n", "line 2 has 3 cells"),
         ("g y\nNew York 1\nB 2\nC 3\n", "line 2 has 3 cells"),
         ("g y\nNew York 1\nSan Jose 2\nC 3\n", "line [24] has"),
         ('g,y\n"a\nb",1\nB\n', "line 4 has 1 cell"),

@@ -121,12 +121,12 @@ def _correction(correlation: Floats, nearest: Floats) -> Function:
     from scipy.stats import qmc
 
     m = len(correlation)
-    size = max(int(np.log2(_SOBOL_ENTRIES / m)), int(np.log2(m)) + 2, 12)
+    size = max(int(np.log2(_SOBOL_ENTRIES / m)), int(np.log2(m)) + 1, 12)
     shift = np.modf(np.sqrt(2) * np.arange(1, m + 4) ** 2)[0]
     points = (qmc.Sobol(m + 3, scramble=False).random_base2(size) + shift) % 1
     own = np.diag(nearest) - _loadings(nearest) ** 2
     room = np.linalg.eigvalsh(correlation / np.sqrt(np.outer(own, own)))[0]
-    own *= np.clip(0.8 * room, 1e-3, 0.8)
+    own *= np.clip(0.99 * room, 1e-3, 0.99)
     actual, control = (_union_share(each, own, points) for each in (correlation, nearest))
     series = Chebyshev.interpolate(
         lambda xs: [np.log(actual(w) / control(w)) for w in 3 * (1 + xs) / (1.17 - xs)], 19

@@ -12,6 +12,7 @@ from multiaov.linalg import Floats
 from multiaov.posthoc.families import level_text
 from multiaov.posthoc.letters import compact_letters
 from multiaov.posthoc.procedures import Decisions, Differences, decide
+from multiaov.report.cells import format_df
 from multiaov.report.summary import Result, Summary, Table
 
 METHODS = {
@@ -113,6 +114,8 @@ class Comparisons(Result):
         groups = tables["groups"].drop(columns=["letters"] * (self.method == "dunnett"))
         sections = [("Groups", self._indexed(groups, "level"))]
         pairs = tables["table"]
+        if len(df := pairs["df_error"].dropna().unique()) == 1:
+            facts["Error df"], pairs = format_df(df[0]), pairs.drop(columns="df_error")
         if len(pairs) > _PAIRS_SHOWN:
             notes.append(
                 f"{pairs['reject'].sum():,} of {len(pairs):,} pairs differ. They are too many to "

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from multiaov.errors import MultiaovError, listing
 from multiaov.model.fit import Model
+from multiaov.model.naming import variables_named
 from multiaov.posthoc.constraints import Constraints, joined
 from multiaov.posthoc.families import MOST_GROUPS, Families, Family
 from multiaov.posthoc.linear_hypothesis import Contrast, linear_hypothesis
@@ -16,6 +17,8 @@ from multiaov.posthoc.weights import read_weights, trends
 
 def contrast(model: Model, term: TermName, weights: Any, by: TermName = None) -> Contrast:
     if weights is None:  # The term was left out, and the weights came first.
+        if term is None or variables_named(model.layout, term):
+            raise MultiaovError("contrast() needs weights, such as {'A': 1, 'B': -1} or 'A - B'.")
         term, weights = None, term
     families = Families(model, term, by, "contrast()")
     notes, parts, grid = families.interaction_notes, [], families.grid
@@ -35,10 +38,7 @@ def contrast(model: Model, term: TermName, weights: Any, by: TermName = None) ->
             f"The weights of {listing(np.array(names, object)[uneven])} do not sum to zero, so "
             "this tests the size of the means, and not only their differences."
         )
-    if len(names) == 1:
-        title = repr(names[0])
-    else:
-        title = f"{len(names):,} contrasts of {families.name!r}"
+    title = f"{len(names):,} contrasts of {families.name!r}" if names[1:] else repr(names[0])
     notes = [*families.omission_notes, *dict.fromkeys(notes)]
     return linear_hypothesis(model, functions, variation, names, constants[:, None], title, notes)
 

@@ -10,6 +10,8 @@ from multiaov.errors import MultiaovError
 from multiaov.inference.coefficients import residual_pair
 from multiaov.linalg import Floats
 from multiaov.model.coefficients import Coefficients
+from multiaov.model.pair import RESIDUAL
+from multiaov.model.variation import Variation
 from multiaov.posthoc.linear_hypothesis import Contrast, linear_hypothesis
 from multiaov.posthoc.weights import read_weights
 
@@ -17,6 +19,9 @@ from multiaov.posthoc.weights import read_weights
 def hypothesis(coefficients: Coefficients, L: Any, M: Any, C: Any) -> Contrast:
     model = coefficients.model
     residual_pair(model, "hypothesis()")
+    # Coefficients treat every term as fixed, as in coef_table().
+    residual = model.residual._replace(expected=np.ones(1))
+    variation = Variation((), {RESIDUAL: residual} if residual.df else {}, model.design.noise)
     names, weights, constants = read_weights(L, coefficients.names, "coefficient")
     combinations = None if M is None else _combinations(M, model.responses)
     columns = list(model.responses if combinations is None else combinations.columns)
@@ -27,22 +32,20 @@ def hypothesis(coefficients: Coefficients, L: Any, M: Any, C: Any) -> Contrast:
         null = _null(C, len(names), columns)
     title = repr(names[0]) if len(names) == 1 else "L B M = C"
     functions = coefficients.functions(weights)
-    return linear_hypothesis(
-        model, functions, model.variation, names, null, title, (), combinations
-    )
+    return linear_hypothesis(model, functions, variation, names, null, title, (), combinations)
 
 
 def _combinations(M: Any, responses: tuple[str, ...]) -> pd.DataFrame:
     """Read M, in which a matrix has a column for each combination, unlike L."""
-    if isinstance(M, pd.DataFrame):
-        M = M.T if not isinstance(M.index, pd.RangeIndex) else M.set_axis(responses[: len(M)]).T
+    if isinstance(M, pd.DataFrame) and not isinstance(M.index, pd.RangeIndex):
+        M = M.T
     elif not isinstance(M, str | Mapping | pd.Series) and (matrix := _numbers(M)) is not None:
         if matrix.ndim not in (1, 2) or len(matrix) != len(responses):
             raise MultiaovError(
                 f"M needs a row for each of the {len(responses)} responses and a column for each "
                 f"combination of them, but its shape is {matrix.shape}."
             )
-        M = matrix.T
+        M = dict(zip(M, matrix.T, strict=True)) if isinstance(M, pd.DataFrame) else matrix.T
     names, weights, constants = read_weights(M, responses, "response")
     if constants.any():
         raise MultiaovError("M holds only weights on the responses. Give constants in C.")

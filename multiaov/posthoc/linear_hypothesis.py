@@ -58,7 +58,8 @@ class Contrast(Hypothesis):
             error=line.error,
             name=repr(name),
         )
-        return _contrast(pair, {name: line})
+        notes = [note for note in self.notes if note not in synthesis_note(self)]
+        return _contrast(replace(pair, notes=(*notes, *synthesis_note(pair))), {name: line})
 
     def estimates(self, alpha: float = 0.05) -> Table:
         """Give `estimate, se, df_error, lower, upper`, indexed by response and contrast.

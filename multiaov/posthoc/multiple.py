@@ -69,6 +69,8 @@ def posthoc(
     blocks, variances = zip(*(each for row in found for each in row), strict=True)
     if axes := [target.name for target in targets if target.fitted]:
         notes += _axis_notes(axes, method, dimension)
+    if cells is not None and np.isnan(cells[1]).any():
+        notes.append("A cell with one row has no variance, so Games-Howell cannot test its mean.")
     if effective_error:
         notes.append(
             "Standard errors use Finney's effective error variance, an average over pairs."

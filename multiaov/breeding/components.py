@@ -59,7 +59,7 @@ def variance_components(
             "Type II mean squares are used, since under Type I a random term would take up the "
             "fixed effects that come after it."
         )
-    matrices = {name: trial.estimate(trial.only(name)) for name in trial.names}
+    matrices = {name: trial.component(name) for name in trial.names}
     if lost := [name for name, matrix in matrices.items() if np.isnan(matrix).any()]:
         notes.append(f"{listing(lost)} cannot be told apart from other terms, and is NaN.")
     if invalid := [name for name, m in matrices.items() if trial.projected(m, name) is not None]:
@@ -88,12 +88,12 @@ class VarianceComponents(Result):
 
     def __getitem__(self, term: str) -> pd.DataFrame:
         """Give a component as estimated, whether or not it is a valid covariance matrix."""
-        return self._labelled(self._trial.estimate(self._trial.only(self._find(term))))
+        return self._labelled(self._trial.component(self._find(term)))
 
     def projected(self, term: str) -> pd.DataFrame:
         """Give the positive semi-definite matrix nearest to a component, in units of its error."""
         name = self._find(term)
-        return self._labelled(self._trial.valid(self._trial.only(name), name)[0])
+        return self._labelled(self._trial.valid_component(name)[0])
 
     def standard_errors(self, term: str) -> pd.DataFrame:
         """Give the standard error of each entry of a component, under normality."""
@@ -158,10 +158,11 @@ class VarianceComponents(Result):
             "environmental": (trial.only(RESIDUAL), RESIDUAL),
             "phenotypic": (phenotypic, "the phenotypes"),
         }
-        names, columns, notes = np.array(trial.model.responses, object), {}, list(trial.notes)
+        names, notes = np.array(trial.model.responses, object), list(trial.notes)
+        columns: dict[str, Floats] = {}
         first, second = np.triu_indices(len(names), 1)
         for kind, (coefficients, owner) in kinds.items():
-            matrix, said = trial.valid(coefficients, owner)
+            matrix, said = trial.valid(trial.estimate(coefficients), owner)
             shares = trial.weights(coefficients)[:, None, None] * trial.mean_squares
             r, se = correlations_of(matrix, shares, trial.df, trial.model.design.noise)
             columns |= {kind: r[first, second], f"{kind}_se": se[first, second]}

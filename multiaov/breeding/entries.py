@@ -1,7 +1,7 @@
 """The entries of a trial: their adjusted means, and how precisely each one is known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from multiaov.linalg import Floats, Ints, group_sums, match_rows
 from multiaov.model.fit import Model
 from multiaov.model.grid import MarginalMeans, marginal_means
 from multiaov.model.options import require_factors
-from multiaov.model.pair import MatrixPair
+from multiaov.model.pair import RESIDUAL, ErrorPart, MatrixPair
 from multiaov.model.prediction import row_residuals
 from multiaov.model.terms import Term, maximal
 
@@ -30,6 +30,8 @@ class Entries:
         The coefficient of the term's own component in its expected mean square.
     error : ndarray
         The coefficients of the error variance of a mean with that replication.
+    pair : MatrixPair
+        The entries and their error.
     """
 
     trial: Trial
@@ -38,10 +40,14 @@ class Entries:
     replication: float
     error: Floats
     grid: MarginalMeans
+    pair: MatrixPair
 
     @classmethod
-    def of(cls, model: Model, name: str | None, purpose: str) -> "Entries":
-        """Make a term random, with all that lie within it. Blocks and sites are held fixed."""
+    def of(cls, model: Model, name: str | None, purpose: str, *, jointly: bool) -> "Entries":
+        """Make a term random, with all that lie within it. Blocks and sites are held fixed.
+
+        `jointly` says that the whole error matrix is needed, and not just its diagonal.
+        """
         named = model.term(name)
         require_factors(model.layout, named.variables, purpose)
         if not named.factors:
@@ -68,9 +74,27 @@ class Entries:
             )
         replication, error = trial.expected(term)
         grid = marginal_means(trial.model, term.variables)
-        entries = cls(trial, term, margins[0].factors, replication, error, grid)
+        pair = trial.model.pairs[term.name]
+        entries = cls(trial, term, margins[0].factors, replication, error, grid, pair)
+        is_invalid = pair.obstacle is not None if jointly else np.isnan(pair.variances).any()
+        if is_invalid and pair.error_name != RESIDUAL:
+            entries = entries._with_projected_error()
         entries._require_usable()
         return entries
+
+    def _with_projected_error(self) -> "Entries":
+        """Rebuild an error that is singular, or negative somewhere, from valid components."""
+        trial, names = self.trial, self.error_components()[0]
+        coefficients = self.replication * self.error[trial.above(self.term) > 0]
+        mean_square = np.tensordot(coefficients, [trial.valid_component(n)[0] for n in names], 1)
+        df = sum(self.model.variation.sources[name].df for name in names)
+        note = (
+            f"The error of {self.term.name!r} ({self.pair.error_name}) is not positive definite, "
+            "so it is rebuilt from the projections of its components."
+        )
+        error = (ErrorPart("projected components", mean_square * df, df),)
+        pair = replace(self.pair, error=error)
+        return replace(self, pair=pair, trial=replace(trial, notes=(*trial.notes, note)))
 
     def _require_usable(self) -> None:
         if (flat := np.isnan(self.pair.variances)).any():
@@ -90,8 +114,9 @@ class Entries:
         return self.trial.model
 
     @property
-    def pair(self) -> MatrixPair:
-        return self.model.pairs[self.term.name]
+    def genetic(self) -> Floats:
+        """The entries' covariance component, as estimated."""
+        return (self.pair.h / self.pair.df - self.pair.covariance) / self.replication
 
     @property
     def responses(self) -> pd.Index:

@@ -117,7 +117,7 @@ def selection_index(
     require_choice("project", project, (None, True, False))
     model = model_of(fit, "selection_index()")
     worth, held = _worth(weights, model.responses), _positions(restrict, model.responses)
-    entries = Entries.of(model, term, "selection_index()")
+    entries = Entries.of(model, term, "selection_index()", jointly=True)
     pair, names, notes = entries.pair, entries.responses, entries.notes
     forth, back = unit_error(pair)
     genetic = _genetic(entries, worth, project, notes)
@@ -202,9 +202,8 @@ def smith_hazel(
 
 def _genetic(entries: Entries, worth: Floats, project: bool | None, notes: list[str]) -> Floats:
     """Give the genetic covariance matrix, as estimated or as projected, and note which."""
-    trial, name = entries.trial, entries.term.name
-    estimate = trial.estimate(trial.only(name))
-    projected, said = trial.valid(trial.only(name), name)
+    estimate, name = entries.genetic, entries.term.name
+    projected, said = entries.trial.valid(estimate, name)
     if not said or project:
         notes += said
         return projected

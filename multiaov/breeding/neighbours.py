@@ -229,7 +229,7 @@ def _notes(
     selection = observed.selection
     notes = [
         "The F after adjustment is approximate, since the averages come from the responses "
-        "themselves. With few replicates it rejects a true null too often."
+        "themselves. With method='covariate' and few replicates it rejects somewhat too often."
     ]
     if len(selection.dropped):
         notes.append(

@@ -48,7 +48,7 @@ def _error_variances(entries: Entries, own: Floats | None, notes: list[str]) -> 
         return np.tile(entries.pair.variances / entries.replication, (len(entries.means), 1))
     trial, (names, weights) = entries.trial, entries.error_components()
     # Each variance is cut off alone: projecting a matrix would let one trait move another.
-    variances = np.array([np.diag(trial.estimate(trial.only(name))) for name in names])
+    variances = np.array([np.diag(trial.component(name)) for name in names])
     if negative := [name for name, row in zip(names, variances, strict=True) if row.min() < 0]:
         notes.append(f"A variance of {listing(negative)} is estimated as negative, and taken as 0.")
     residual = variances[-1] if own is None else own
@@ -59,12 +59,12 @@ def _vinod_df(entries: Entries, trait: int) -> float:
     """Give n - k - 1, where n counts the units of the entries' error."""
     model, pair = entries.model, entries.pair
     k = model.design.width(entries.term)
-    if len(pair.error) > 1:
-        n = pair.response_df[trait] + k
-    elif pair.error_name == RESIDUAL:
+    if pair.error_name == RESIDUAL:
         n = model.moments.nobs
-    else:
+    elif pair.error_name in model.lines:
         n = model.design.width(model.term(pair.error_name))
+    else:
+        n = pair.response_df[trait] + k
     return max(n - k - 1, 1)
 
 
@@ -74,7 +74,7 @@ def shrink_together(
     """Predict each entry's deviation by G(G + D)⁻¹d, and give the predictions' reliabilities."""
     trial, pair, name = entries.trial, entries.pair, entries.term.name
     forth, back = unit_error(pair)
-    genetic, said = trial.valid(trial.only(name), name)
+    genetic, said = trial.valid(entries.genetic, name)
     notes += said
     if pair.df < 3 * pair.dimension:
         notes.append(
@@ -104,7 +104,7 @@ def _error_matrices(
 ) -> Iterator[tuple[slice, Floats]]:
     """Yield batches of entries, with the error covariance of their means times `forth`."""
     trial, (names, weights) = entries.trial, entries.error_components()
-    matrices, said = zip(*(trial.valid(trial.only(name), name) for name in names), strict=True)
+    matrices, said = zip(*(trial.valid_component(name) for name in names), strict=True)
     notes += chain(*said)
     rescaled, step = forth.T @ np.array(matrices) @ forth, max(1, _BATCH_ENTRIES // forth.size)
     for start in range(0, len(weights), step):

@@ -75,6 +75,9 @@ class Trial:
     def estimate(self, coefficients: Floats) -> Floats:
         return np.tensordot(self.weights(coefficients), self.mean_squares, 1)
 
+    def component(self, name: str) -> Floats:
+        return self.estimate(self.only(name))
+
     def expected(self, term: Term) -> tuple[float, Floats]:
         """Give a level's effective replication, and the coefficients of its mean's error."""
         own, sources = self.only(term.name), self.model.variation.sources
@@ -111,9 +114,11 @@ class Trial:
         root = back @ vectors * np.sqrt(np.maximum(values, 0))
         return root @ root.T
 
-    def valid(self, coefficients: Floats, name: str) -> tuple[Floats, list[str]]:
-        """Estimate a covariance matrix, projecting it if need be, with a note that says so."""
-        matrix = self.estimate(coefficients)
+    def valid_component(self, name: str) -> tuple[Floats, list[str]]:
+        return self.valid(self.component(name), name)
+
+    def valid(self, matrix: Floats, name: str) -> tuple[Floats, list[str]]:
+        """Give an estimated covariance matrix, projected if need be, with a note that says so."""
         projected = self.projected(matrix, name)
         if projected is None:
             return matrix, []

@@ -89,7 +89,8 @@ def breeding_values(
     """
     require_choice("method", method, METHODS)
     require_choice("equal_var", equal_var, (True, False))
-    entries = Entries.of(model_of(fit, "breeding_values()"), term, "breeding_values()")
+    model = model_of(fit, "breeding_values()")
+    entries = Entries.of(model, term, "breeding_values()", jointly=method == "joint")
     pair, deviations, notes = entries.pair, entries.means - entries.centres, entries.notes
     f = np.diag(pair.h) / pair.df / pair.variances
     own = None if equal_var else _own_variances(entries, notes)

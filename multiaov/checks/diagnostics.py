@@ -96,7 +96,7 @@ class _Outcome(NamedTuple):
     values: Floats
     finding: str = ""
     notes: Sequence[str] = ()
-    index: pd.Index | None = None
+    labels: pd.Index | None = None
 
 
 def diagnostics(model: Model, center: str, by: str | Sequence[str] | None) -> Diagnostics:
@@ -119,7 +119,8 @@ def diagnostics(model: Model, center: str, by: str | Sequence[str] | None) -> Di
         "mardia": (checker.mardia, pd.Index(["skewness", "kurtosis"], name="test")),
         "collinearity": (checker.collinearity, responses),
     }
-    tables, findings, skipped, notes = {}, [], [], []
+    tables, findings, skipped = {}, [], []
+    notes: list[str] = []
     for name, (check, index) in checks.items():
         title, columns = _LAYOUTS[name]
         try:
@@ -128,7 +129,7 @@ def diagnostics(model: Model, center: str, by: str | Sequence[str] | None) -> Di
             outcome = _Outcome(np.full((len(index), len(columns)), np.nan), notes=[str(reason)])
             skipped.append(name)
         title += f", about the {center}" * (name == "levene")
-        labels = index if outcome.index is None else outcome.index
+        labels = index if outcome.labels is None else outcome.labels
         tables[name] = Table.of(title, outcome.values, labels, columns, outcome.notes)
         findings += [outcome.finding] * bool(outcome.finding)
         notes += outcome.notes

@@ -17,7 +17,7 @@ from multiaov.model.sums import comparison
 from multiaov.model.terms import INTERCEPT, Term
 from multiaov.report.summary import Table
 
-FACTORIAL_MEANS = 3_000  # Cells times responses. A one-way design has no limit.
+FACTORIAL_MEANS = 2_000  # Cells times responses. A one-way design has no limit.
 COLUMNS = ("F", "df_num", "df_den", "p_value")
 
 _REMEDY = "Use fewer responses or fewer factors, or use tests() or permutation_test()."
@@ -85,7 +85,7 @@ def equal_means(means: Floats, roots: Floats) -> tuple[float, Floats]:
     common = np.linalg.qr(inverses.reshape(-1, p))[0]
     left = standardised - common @ (common.T @ standardised)
     blocks = common.reshape(k, p, p)
-    return left @ left, np.eye(p) - blocks @ blocks.swapaxes(1, 2)
+    return float(left @ left), np.eye(p) - blocks @ blocks.swapaxes(1, 2)
 
 
 def zero_contrasts(
@@ -99,7 +99,7 @@ def zero_contrasts(
     basis, upper = np.linalg.qr(np.einsum("jc,jab->jbca", contrasts, roots).reshape(k * p, -1))
     standardised = solve_upper(upper, estimates.ravel(), transposed=True)
     blocks = basis.reshape(k, p, -1)
-    return standardised @ standardised, blocks @ blocks.swapaxes(1, 2)
+    return float(standardised @ standardised), blocks @ blocks.swapaxes(1, 2)
 
 
 def _contrasts(model: Model, term: Term) -> Floats:

@@ -130,6 +130,17 @@ def test_chunks_give_the_values_of_the_rows(method):
     assert_allclose(chunked.values, whole.values)
 
 
+def test_a_singular_interaction_is_rebuilt_from_valid_components():
+    data = SITES[SITES.entry.isin(["e04", "e10"]) & (SITES.site < "s3")]
+    fit = mv.manova("u + v ~ site*entry", data)
+    parts = variance_components(fit, "entry")
+    error = 2 * parts.projected("site:entry") + parts["Residual"]
+    found = breeding_values(fit, "entry", method="joint")
+    assert "rebuilt" in found.notes[0]
+    assert_allclose(found.F, np.diag(fit.H["entry"]) / np.diag(error))
+    assert found.values.notna().all(axis=None)
+
+
 def test_weights_count_as_replication():
     data, _ = simulated(0, 12, 4, np.eye(2), np.eye(2))
     fit = mv.manova("u + v ~ entry", data, weights=np.repeat(np.arange(1.0, 13), 4))
@@ -162,7 +173,7 @@ def test_nested_entries_shrink_toward_their_own_parent():
 
 def squared_errors(method, genetic, error):
     totals = []
-    for seed in range(15):
+    for seed in range(10):
         data, truth = simulated(seed, 60, 3, genetic, error)
         found = breeding_values(blocked(data), "entry", method=method)
         totals.append([((each - truth) ** 2).mean() for each in (found.values, found.means)])

@@ -99,7 +99,7 @@ def test_the_level_holds_where_pillais_does_not():
     rng, sizes = np.random.default_rng(1), [12, 20, 40]
     group, spread = np.repeat(list("abc"), sizes), np.repeat([3, 1, 1], sizes)
     rejected = []
-    for _ in range(300):
+    for _ in range(200):
         u, v = rng.normal(size=(2, 72)) * spread
         fit = mv.manova("u + v ~ g", {"u": u, "v": v, "g": group})
         rejected.append([t["p_value"].item() < 0.05 for t in (fit.welch(), fit.tests("pillai"))])

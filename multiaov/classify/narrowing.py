@@ -26,9 +26,6 @@ class _SomeColumns(Expression):
             raise MultiaovError(
                 f"{self.label!r} must have {len(self.offered)} columns, as it had in the fit."
             )
-        names = (self.code is None and whole.labels) or whole.names(self.label)
-        if set(names) == set(self.offered):
-            return Numbers(whole.values[:, [names.index(self.offered[j]) for j in self.kept]])
         return Numbers(whole.values[:, self.kept])
 
 

@@ -37,6 +37,8 @@ class Expression:
         Whether each row's value is free of the other rows. None until the first rows tell.
     lost : tuple of str
         Captured names that did not survive pickling.
+    parts : tuple of str
+        The labels of the columns that it first gave, if it gave a frame.
     """
 
     label: str
@@ -47,6 +49,7 @@ class Expression:
     state: dict[str, dict[str, Any]] = field(default_factory=dict)
     row_by_row: bool | None = True
     lost: tuple[str, ...] = ()
+    parts: tuple[str, ...] = ()
 
     @classmethod
     def of_column(cls, name: str, label: str | None = None) -> "Expression":
@@ -78,12 +81,27 @@ class Expression:
     def evaluate(self, columns: Mapping[str, Column], index: pd.Index) -> Column:
         """Compute the variable on rows with no missing values. The first call sets the state."""
         if self.code is None:
-            return columns[self.columns["_c0"]]
+            return self._in_first_order(columns[self.columns["_c0"]])
         value = self._run(columns, index)
         require_finite(value, self.label, index)
         if self.row_by_row is None:
             self.row_by_row = self._agrees_on_single_rows(columns, index, value)
-        return value
+        return self._in_first_order(value)
+
+    def _in_first_order(self, value: Column) -> Column:
+        """Match a frame's columns by label, so that new rows may have them in any order."""
+        if not isinstance(value, Numbers) or not value.labels:
+            return value
+        self.parts = self.parts or value.labels
+        if value.labels == self.parts:
+            return value
+        if sorted(value.labels) != sorted(self.parts):
+            raise MultiaovError(
+                f"{self.label!r} must have the columns {listing(self.parts)}, as it had in the "
+                f"fit, but has {listing(value.labels)}."
+            )
+        order = [value.labels.index(label) for label in self.parts]
+        return replace(value, values=value.values[:, order], labels=self.parts)
 
     def require_portable(self, purpose: str) -> None:
         """Refuse to evaluate on other rows what would then mean something else."""

@@ -42,7 +42,7 @@ def suspicions(formula: Formula, observed: Observations) -> list[str]:
     ]
     if identifiers:
         found.append(
-            f"'.' took {listing(identifiers)} as a response, but it looks like an ID. "
+            f"'.' took {listing(identifiers)} as a variable, but it looks like an ID. "
             f"Write '. - {identifiers[0]}' to leave it out."
         )
     return found
@@ -54,7 +54,7 @@ def data_notes(formula: Formula, doubts: Sequence[str], n_weightless: int = 0) -
         warn(message)
     notes = list(doubts)
     if formula.dotted:
-        notes.append(f"'.' took as responses {listing(formula.dotted, 40)}.")
+        notes.append(f"'.' stands for {listing(formula.dotted, 40)}.")
     if n_weightless:
         notes.append(f"{counted(n_weightless, 'row')} of zero weight took no part.")
     return tuple(notes)

@@ -75,6 +75,8 @@ def sample_of_chunks(
             "missing value, and the rest have zero weight or are outside subset=."
         )
     plan.cross_examine(whole.reduced.witnesses)
+    for own, used in zip(plan.expressions, whole.reduced.layout.formula.expressions, strict=False):
+        own.parts = used.parts
     layout = replace(whole.reduced.layout, formula=plan.formula)
     notes = data_notes(plan.formula, whole.reduced.doubts, whole.n_weightless)
     weighted = weights is not None

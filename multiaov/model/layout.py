@@ -111,9 +111,6 @@ class Layout:
         numbers, width = as_numbers(column, name, None), len(self.covariates[name])
         if len(numbers.columns()) != width:
             raise MultiaovError(f"{name!r} must have {width} columns, as it had in the fit.")
-        labels = numbers.names(name)
-        if numbers.labels and set(labels) == set(self.covariates[name]):
-            return Numbers(numbers.values[:, [labels.index(n) for n in self.covariates[name]]])
         return numbers
 
 

@@ -107,13 +107,26 @@ def test_a_matrix_or_frame_stands_for_its_columns(data):
         assert_same_tests(fit, expected)
 
 
+def test_a_frames_columns_are_matched_by_label_in_new_rows(data):
+    table = {"Y": data[["y1", "y2"]], "X": data[["x", "z"]], "a": data["a"]}
+    swapped = table | {"Y": data[["y2", "y1"]], "X": data[["z", "x"]]}
+    fit = mv.manova("Y ~ a + X", table)
+    for each in (fit, mv.manova("Y ~ a + X", [table])):
+        assert_allclose(each.predict(swapped), fit.fitted)
+        assert_allclose(each.canonical("a").transform(swapped), fit.scores("a"))
+    model = mv.lda("a ~ Y", table)
+    assert_allclose(model.predict_proba(swapped), model.predict_proba())
+    with pytest.raises(MultiaovError, match="must have the columns 'x', 'z'"):
+        fit.predict(table | {"X": data[["x", "w"]]})
+
+
 def test_a_dot_takes_the_other_numeric_columns_and_says_so(data):
     table = data[["y1", "a", "y2", "x"]].assign(plot=range(1, 91), note="text")
     with pytest.warns(MultiaovWarning, match=r"'plot'.*'\. - plot'"):
         assert mv.manova(". ~ a + x", table).responses == ["y1", "y2", "plot"]
     fit = mv.manova(". - plot ~ a + x", table)
     assert fit.responses == ["y1", "y2"]
-    assert "took as responses 'y1', 'y2'" in fit.summary().as_text()
+    assert "'.' stands for 'y1', 'y2'" in fit.summary().as_text()
     assert mv.manova("y1 + y2 ~ .^2 - x", table.iloc[:, :4]).terms == ["a", "a:x"]
 
 

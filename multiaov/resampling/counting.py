@@ -25,8 +25,9 @@ Judge = Callable[[Floats, Floats], Mask]
 
 
 class Outcome(NamedTuple):
-    """A term's p-value and how it was found; or, in `remark`, why there is none."""
+    """A statistic, its p-value and how that was found; or, in `remark`, why there is none."""
 
+    value: float = np.nan
     p_value: float = np.nan
     n_resamples: int = 0
     exact: bool = False
@@ -35,7 +36,12 @@ class Outcome(NamedTuple):
 
 
 def count(
-    name: str, scheme: Scheme, data: Responses | Products, judge: Judge, budget: Budget
+    name: str,
+    value: float,
+    scheme: Scheme,
+    data: Responses | Products,
+    judge: Judge,
+    budget: Budget,
 ) -> Outcome:
     """Try the arrangements in batches. `judge` says which are as extreme, from their H and E."""
     arrangements = scheme.arrangements(budget)
@@ -50,7 +56,7 @@ def count(
             as_extreme += int(np.count_nonzero(judge(*data.sums(orders))))
             advance(len(orders))
     p_value = arrangements.p_value(as_extreme)
-    return Outcome(p_value, arrangements.count, arrangements.exact, scheme.description)
+    return Outcome(value, p_value, arrangements.count, arrangements.exact, scheme.description)
 
 
 def by_roots(statistic: str, roots: Floats, slack: float) -> Judge:
@@ -95,26 +101,40 @@ def by_traces(h_observed: float, e_observed: float, margin: float) -> Judge:
     return judge
 
 
-def each_outcome(names: Iterable[str], test: Callable[[str], Outcome]) -> dict[str, Outcome]:
-    """Test several terms. One that has no test is left blank, unless none has."""
+def each_outcome(
+    names: Iterable[str],
+    test: Callable[[str], Outcome],
+    fitted: Callable[[str], float] | None = None,
+) -> dict[str, Outcome]:
+    """Test several terms, beside any `fitted` statistic. Raise only if none has a test."""
     outcomes = {}
     for name in names:
         try:
-            outcomes[name] = test(name)
+            value = fitted(name) if fitted else np.nan
+        except Untestable:
+            value = np.nan
+        try:
+            outcomes[name] = _reconciled(test(name), name, value) if fitted else test(name)
         except Untestable as reason:
-            outcomes[name] = Outcome(remark=str(reason))
+            outcomes[name] = Outcome(value, remark=str(reason))
     if not any(outcome.n_resamples for outcome in outcomes.values()):
         raise MultiaovError(" ".join(dict.fromkeys(each.remark for each in outcomes.values())))
     return outcomes
 
 
-def with_own_value(outcome: Outcome, name: str, reported: float, ranked: float) -> Outcome:
-    """Say so if the statistic of the units' means is not quite the one that the table shows."""
-    if np.isclose(reported, ranked, rtol=1e-6, atol=1e-9):
-        return outcome
+def _reconciled(outcome: Outcome, name: str, fitted: float) -> Outcome:
+    """Show the model's own statistic, and say so if that of the units' means differs from it."""
+    if np.isnan(fitted):
+        return outcome._replace(
+            remark=f"The model's own error for {name!r} is unusable, so its statistic and p-value "
+            "are those of the means of its units."
+        )
+    if np.isclose(fitted, outcome.value, 1e-6, 1e-9):
+        return outcome._replace(value=fitted)
     return outcome._replace(
+        value=fitted,
         remark=f"The design is not balanced, so the p-value of {name!r} comes from the same "
-        f"statistic on the means of its units, which is {ranked:.4g}."
+        f"statistic on the means of its units, which is {outcome.value:.4g}.",
     )
 
 

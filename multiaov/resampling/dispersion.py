@@ -16,7 +16,7 @@ from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.counting import Outcome
 from multiaov.resampling.distances import Geometry, Points
 from multiaov.resampling.partition import Partition
-from multiaov.resampling.permutation import line_outcome, value_of
+from multiaov.resampling.permutation import line_outcome
 from multiaov.resampling.scheme import Planner, Untestable
 from multiaov.resampling.strata import levels_of_rows
 
@@ -97,7 +97,7 @@ def dispersion(
         lowest = {model.term(term): model.find(term)}
     lines = {each.name: name for each, name in lowest.items()}
     centres, notes = Centres(whole.geometry, center, bias_adjust), []
-    numbers = {name: [np.nan] * 3 for name in lines}
+    dfs = {name: [np.nan] * 2 for name in lines}
 
     def test(name: str) -> Outcome:
         groups = levels_of_rows(model, model.term(lines[name]).factors)
@@ -111,8 +111,7 @@ def dispersion(
         units = levels_of_rows(model, unit.factors if unit else ())
         fit = whole.right.one_way(name, groups, unit and unit.name, units).fit(distances[:, None])
         line = fit.find(None)
-        pair = fit.pairs[line]
-        numbers[name] = [pair.df, pair.df_error, value_of(pair, "euclidean")]
+        dfs[name] = [fit.pairs[line].df, fit.pairs[line].df_error]
         if sizes.min() < 3:
             notes.append(f"{name!r} has groups of one or two rows, which show little of a spread.")
         if n_imaginary:
@@ -123,7 +122,9 @@ def dispersion(
         return line_outcome(Planner(fit, whole.planner.strata), line, "euclidean", budget)
 
     outcomes = counting.each_outcome(lines, test)
-    rows = [[*numbers[name], each.p_value, each.n_resamples] for name, each in outcomes.items()]
+    rows = [
+        [*dfs[name], each.value, each.p_value, each.n_resamples] for name, each in outcomes.items()
+    ]
     return Table.of(
         f"Tests of equal dispersion about each group's {center}",
         rows,

@@ -119,7 +119,8 @@ def given(distance: Any, selection: Selection) -> Distances:
     if hasattr(distance, "ids") and hasattr(distance, "to_data_frame"):  # From scikit-bio.
         distance = distance.to_data_frame()
     if isinstance(distance, pd.DataFrame):
-        if distance.shape[1] == len(distance) + 1 and distance.dtypes.iloc[0].kind not in "fiu":
+        is_wide = distance.shape[1] == len(distance) + 1
+        if is_wide and set(map(str, distance.iloc[:, 0])) == set(map(str, distance.columns[1:])):
             distance = distance.set_index(distance.columns[0])  # Labels read as a column.
         rows, columns = (_located(labels, selection) for labels in distance.axes)
         matrix = _numbers(distance.iloc[rows, columns]).copy(order="C")

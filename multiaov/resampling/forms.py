@@ -20,7 +20,7 @@ BATCH_ENTRIES = 2**19
 
 _FEW_COLUMNS = 12  # Up to this rank, one dense basis is quicker than several sparse ones.
 _LARGEST_BASIS = 2**23
-_FLOPS_PER_PAIR = 250  # Fetching one entry of a matrix takes about as long as this many products.
+_FLOPS_PER_PAIR = 400  # Fetching one entry of a matrix takes about as long as this many products.
 
 
 class Basis(NamedTuple):
@@ -72,6 +72,8 @@ def _bases(scheme: Scheme, *, explicit: bool) -> Iterator[Basis]:
         return
     signs = {scheme.smaller: (-1, 0), scheme.larger: (1, 0)}
     signs[scheme.whole] = int(scheme.larger is scheme.whole), 1
+    if scheme.smaller.rank == 1 and is_even(scheme.root_weight):
+        del signs[scheme.smaller]
     for projection, (in_hypothesis, in_model) in signs.items():
         parts: tuple[Any, Any]
         if explicit or len(projection.pivots) * len(scheme) <= _LARGEST_BASIS:

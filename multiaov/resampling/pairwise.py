@@ -95,8 +95,8 @@ def _compared(
         name = part.model.find(factor)
         if part.model.term(name).variables != (factor,):
             raise MultiaovError(f"The model has no main effect of {factor!r}. Add one, or use by=.")
-        ratios, outcomes = part.test([name], budget)
+        outcome = part.test([name], budget)[name]
     except MultiaovError as reason:
         return [np.nan] * 4, Outcome(remark=str(reason))
     ss = part.squares.lines[name]
-    return [part.model.pairs[name].df, ss, ss / part.squares.total, ratios[name]], outcomes[name]
+    return [part.model.pairs[name].df, ss, ss / part.squares.total, outcome.value], outcome

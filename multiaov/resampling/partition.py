@@ -95,31 +95,21 @@ class Partition:
     def _noise(self) -> float:
         return 1e-13 * self.squares.total / self.right.size
 
-    def test(
-        self, names: Iterable[str], budget: Budget
-    ) -> tuple[dict[str, float], dict[str, Outcome]]:
-        """Give the pseudo-F and the outcome of some lines."""
-        ratios = dict.fromkeys(names, np.nan)
+    def test(self, names: Iterable[str], budget: Budget) -> dict[str, Outcome]:
+        return counting.each_outcome(names, lambda name: self._outcome(name, budget), self.f_ratio)
 
-        def test(name: str) -> Outcome:
-            ratios[name] = self.f_ratio(name)
-            if isinstance(self.geometry, Points):
-                return line_outcome(self.planner, name, "euclidean", budget)
-            return self._outcome(name, self.geometry.products(), ratios[name], budget)
-
-        return ratios, counting.each_outcome(ratios, test)
-
-    def _outcome(self, name: str, products: Floats, reported: float, budget: Budget) -> Outcome:
-        scheme = self.planner.scheme(name)
+    def _outcome(self, name: str, budget: Budget) -> Outcome:
+        if isinstance(self.geometry, Points):
+            return line_outcome(self.planner, name, "euclidean", budget)
+        scheme, products = self.planner.scheme(name), self.geometry.products()
         if scheme.gather is not None:
             products = scheme.gather @ (scheme.gather @ products).T
         data = Products(scheme, products)
         h, e = (each.item() for each in data.sums(np.arange(len(scheme))[None]))
-        ranked = pseudo_f(h / scheme.df, e / scheme.df_error, self._noise, repr(name))
+        value = pseudo_f(h / scheme.df, e / scheme.df_error, self._noise, repr(name))
         margin = counting.SLACK * (abs(h) + abs(data.total.item()))
         judge = counting.by_traces(h, max(e, 0), margin)
-        outcome = counting.count(name, scheme, data, judge, budget)
-        return counting.with_own_value(outcome, name, reported, ranked)
+        return counting.count(name, value, scheme, data, judge, budget)
 
 
 def _traces(model: Model, signs: Floats, total: float) -> Squares:

@@ -234,11 +234,12 @@ def permanova(
     blocks = strata_of_table(strata, design, source, selection)
     partition = Partition(right, _geometry(read, observed, metric, distance), blocks)
 
-    ratios, outcomes = partition.test(design.lines, budget)
+    outcomes = partition.test(design.lines, budget)
     squares = partition.squares
     lines = {name: (design.pairs[name].df, ss) for name, ss in squares.lines.items()}
     tests = _shares(lines, squares.total).assign(
-        F=list(ratios.values()), p_value=[each.p_value for each in outcomes.values()]
+        F=[each.value for each in outcomes.values()],
+        p_value=[each.p_value for each in outcomes.values()],
     )
     if (tests["r_sq"] < -1e-9).any():
         notes.append(

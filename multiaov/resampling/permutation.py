@@ -31,15 +31,13 @@ def permutation_test(
     names = list(model.lines) if term is None else [model.find(term)]
     planner = Planner(model, strata_of_fit(strata, model, rows))
     budget = Budget.checked(n_resamples, rng)
-    values = dict.fromkeys(names, np.nan)
-
-    def test(name: str) -> Outcome:
-        values[name] = value_of(model.pairs[name], statistic)
-        return line_outcome(planner, name, statistic, budget)
-
-    outcomes = counting.each_outcome(names, test)
+    outcomes = counting.each_outcome(
+        names,
+        lambda name: line_outcome(planner, name, statistic, budget),
+        lambda name: value_of(model.pairs[name], statistic),
+    )
     columns = {
-        "value": list(values.values()),
+        "value": [each.value for each in outcomes.values()],
         "p_value": [each.p_value for each in outcomes.values()],
         "n_resamples": [each.n_resamples for each in outcomes.values()],
     }
@@ -82,12 +80,12 @@ def pseudo_f(between: float, within: float, noise: float, name: str) -> float:
 def line_outcome(planner: Planner, name: str, statistic: str, budget: Budget) -> Outcome:
     """Find one line's p-value from the responses of the planner's model."""
     model, scheme = planner.model, planner.scheme(name)
-    pair = own = model.pairs[name]
+    pair = model.pairs[name]
     values = planner.rows.responses * planner.root_weight[:, None]
     if scheme.gather is not None:
         values = scheme.gather @ values
-        pair = _among_units(model, scheme, values, own)
-    ranked = value_of(pair, statistic)
+        pair = _among_units(model, scheme, values, pair)
+    value = value_of(pair, statistic)
     values = scheme.residuals(values)
 
     # Responses far from zero were rounded on the way in, which can part what should be ties.
@@ -107,8 +105,7 @@ def line_outcome(planner: Planner, name: str, statistic: str, budget: Budget) ->
         slack = np.max(margin[squares > 0] / squares[squares > 0])
         judge = counting.by_roots(statistic, pair.eigenvalues, slack)
     data = Responses(scheme, values, full=statistic in approximations.STATISTICS)
-    outcome = counting.count(name, scheme, data, judge, budget)
-    return counting.with_own_value(outcome, name, value_of(own, statistic), ranked)
+    return counting.count(name, value, scheme, data, judge, budget)
 
 
 def _among_units(model: Model, scheme: Scheme, values: Floats, own: MatrixPair) -> MatrixPair:

@@ -100,7 +100,7 @@ class Trial:
             return None
         model = self.model
         errors = [model.pairs[name]] if name in model.pairs else []
-        errors.append(model.pair_of(model.residual, model.variation.error(self.only(RESIDUAL)), ""))
+        errors.append(model.residual_pair)
         pair = next((each for each in errors if each.obstacle is None), None)
         if pair is None:
             spread = np.sqrt(np.einsum("sjj->j", self.mean_squares))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from multiaov.checks import statistics
-from multiaov.checks.groups import Groups, residual_pair
+from multiaov.checks.groups import Groups
 from multiaov.errors import MultiaovError, counted, listing, require_choice
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats
@@ -110,7 +110,7 @@ def diagnostics(model: Model, center: str, by: str | Sequence[str] | None) -> Di
     groups = Groups.of(
         model, list(model.layout.factors) if by is None else model.factors(by, "by=")
     )
-    checker = _Checker(model, residual_pair(model), groups, center)
+    checker = _Checker(model, model.residual_pair, groups, center)
     responses = pd.Index(model.responses, name="response")
     checks: dict[str, tuple[Callable[[], _Outcome], pd.Index]] = {
         "outliers": (checker.outliers, pd.Index([], name="row")),

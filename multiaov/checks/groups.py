@@ -11,18 +11,10 @@ from multiaov.linalg import Floats, Ints, Mask
 from multiaov.model.fit import Model
 from multiaov.model.grid import level_index
 from multiaov.model.moments import cell_means
-from multiaov.model.pair import RESIDUAL, ErrorPart, MatrixPair
 from multiaov.model.prediction import row_residuals
 from multiaov.model.rows import Rows
 
 _SINGULAR = 1e-11  # The smallest ratio of a group's eigenvalues that is taken as real.
-
-
-def residual_pair(model: Model) -> MatrixPair:
-    """Give a pair whose error is the residual, whatever the terms are tested against."""
-    residual = model.residual
-    error = (ErrorPart(RESIDUAL, residual.ssp, residual.df),)
-    return model.pair_of(residual._replace(df=1), error, "the residuals")
 
 
 def stacks(values: Floats, group: Ints) -> Iterator[tuple[Ints, Floats]]:

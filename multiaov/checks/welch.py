@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from multiaov.checks.groups import Groups, residual_pair
+from multiaov.checks.groups import Groups
 from multiaov.distributions.approximations import f_tail
 from multiaov.errors import MultiaovError, listing
 from multiaov.linalg import Floats, solve_upper
@@ -30,7 +30,7 @@ def welch(model: Model, term: str | None) -> Table:
     obstacles = {name: reason for name in names if (reason := _obstacle(model, name))}
     if len(obstacles) == len(names):
         raise MultiaovError(" ".join(obstacles.values()))
-    groups, pair = Groups.of(model, list(model.layout.factors)), residual_pair(model)
+    groups, pair = Groups.of(model, list(model.layout.factors)), model.residual_pair
     p, is_one_way = pair.dimension, len(groups.factors) == 1 and INTERCEPT in model.terms
     groups.require_size(p + 1, "welch()", _REMEDY)
     if not is_one_way and len(groups.count) * p > FACTORIAL_MEANS:

@@ -1,0 +1,84 @@
+"""The examples in the README, the manual and the vignettes run, and show what they really give."""
+
+import os
+from textwrap import dedent
+
+import pytest
+
+from scripts import run_docs
+
+REMEDY = "run `python scripts/run_docs.py`, and check that the prose still holds"
+
+
+@pytest.mark.parametrize(
+    "page", run_docs.pages(), ids=lambda page: page.relative_to(run_docs.ROOT).as_posix()
+)
+def test_page_runs_and_shows_its_own_output(page):
+    result = run_docs.run(page)
+    assert result.text == page.read_text(encoding="utf-8"), f"Stale output: {REMEDY}."
+    for image in run_docs.images(page):
+        assert image.is_file(), f"{image.name} is missing: {REMEDY}."
+    assert {image.name for image in run_docs.own_images(page)} <= set(result.figures)
+
+
+def test_no_figure_is_left_over():
+    shown = {image for page in run_docs.pages() for image in run_docs.images(page)}
+    assert set(run_docs.VIGNETTES.glob("figures/*.png")) <= shown
+
+
+@pytest.fixture
+def write_page(tmp_path):
+    def write(text):
+        page = tmp_path / "page.md"
+        page.write_text(dedent(text), encoding="utf-8")
+        return page
+
+    return write
+
+
+def test_only_output_directly_after_an_example_is_rewritten(write_page):
+    page = write_page("""
+        ```python
+        import os
+        count = len(os.listdir())
+        print("not shown")
+        ```
+        Prose.
+        ```text
+        kept
+        ```
+        ```python
+        print(count, " ")
+        ```
+
+        ```text
+        stale
+        ```
+        """)
+    before, folder = page.read_text(encoding="utf-8"), os.getcwd()
+    run_docs.refresh(page)
+    assert page.read_text(encoding="utf-8") == before.replace("stale", "0")
+    assert os.getcwd() == folder
+
+
+def test_a_figure_is_copied_only_if_the_page_saves_it(write_page):
+    text = "```python\nimport pathlib\npathlib.Path('a.png').write_bytes(b'new')\n```\n![](to/{})"
+    page = write_page(text.format("a.png"))
+    run_docs.refresh(page)
+    assert (page.parent / "to" / "a.png").read_bytes() == b"new"
+    with pytest.raises(RuntimeError, match="shows b.png, but its code does not save it"):
+        run_docs.refresh(write_page(text.format("b.png")))
+
+
+def test_a_warning_must_be_shown(write_page):
+    example = "```python\nfrom multiaov.errors import warn\nwarn('Mind.')\n```\n"
+    assert "MultiaovWarning: Mind." in run_docs.run(write_page(example + "```text\n```\n")).text
+    with pytest.raises(RuntimeError, match="warns, but shows no output"):
+        run_docs.run(write_page(example))
+
+
+def test_a_failure_points_at_the_line_of_the_page(write_page):
+    page = write_page("Title\n\n```python\nx = 0\n1 / x\n```\n")
+    with pytest.raises(ZeroDivisionError) as caught:
+        run_docs.run(page)
+    assert (caught.traceback[-1].path, caught.traceback[-1].lineno + 1) == (page, 5)

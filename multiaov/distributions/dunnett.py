@@ -2,7 +2,7 @@
 
 Comparisons of independent means with one control have correlations λᵢλⱼ, whatever the group
 sizes, and their law is then a double integral (Dunnett 1955). Means adjusted for covariates or
-blocks are only near that form (Hsu 1992). What remains is found on a fixed set of Sobol points,
+blocks are only near that form (Hsu 1992). Their law is integrated on a fixed set of Sobol points,
 so the answer is the same on every call.
 """
 
@@ -26,7 +26,8 @@ from multiaov.linalg import Floats
 
 _FARTHEST = 36.0  # A normal tail underflows soon after this.
 _LARGEST_LOADING = 0.9995
-_SOBOL_ENTRIES = 2**17
+_SOBOL_ENTRIES = 2**18
+_RARE = 0.15  # Where the single chances sum to less, conditional sampling is the better.
 
 
 def dunnett_tail(t: ArrayLike, correlation: Floats, df: ArrayLike) -> Floats:
@@ -78,7 +79,7 @@ def _known_scale(entries: bytes, m: int) -> Function:
         np.array([0, 1, 2, 3, 4.5, 7, 11, 20, _FARTHEST]),
     )
     exact = np.abs(nearest - correlation).max() < 1e-9
-    correction = np.zeros_like if exact else _correction(correlation, nearest)
+    correction = np.zeros_like if exact else _correction(correlation, table)
 
     def law(log_w: Floats) -> Floats:
         w = np.exp(np.minimum(log_w, 300))
@@ -113,45 +114,65 @@ def _one_factor_tail(w: float, loadings: Floats, counts: Floats) -> float:
     return float(-np.expm1(log_none) @ np.exp(-(z**2) / 2) * step * np.sqrt(2 / np.pi))
 
 
-def _correction(correlation: Floats, nearest: Floats) -> Function:
-    """Give the log ratio of the tails under two correlation matrices, as a function of w.
-
-    Both are sampled at the same points, so that most of the sampling error cancels.
-    """
-    from scipy.stats import qmc
-
-    m = len(correlation)
-    size = max(int(np.log2(_SOBOL_ENTRIES / m)), int(np.log2(m)) + 1, 12)
-    shift = np.modf(np.sqrt(2) * np.arange(1, m + 4) ** 2)[0]
-    points = (qmc.Sobol(m + 3, scramble=False).random_base2(size) + shift) % 1
-    own = np.diag(nearest) - _loadings(nearest) ** 2
-    room = np.linalg.eigvalsh(correlation / np.sqrt(np.outer(own, own)))[0]
-    own *= np.clip(0.99 * room, 1e-3, 0.99)
-    actual, control = (_union_share(each, own, points) for each in (correlation, nearest))
+def _correction(correlation: Floats, one_factor: Function) -> Function:
+    """Give the log ratio of the true tail to that of one factor: smooth, and so cheap to store."""
+    tail = _SampledTail(correlation)
     series = Chebyshev.interpolate(
-        lambda xs: [np.log(actual(w) / control(w)) for w in 3 * (1 + xs) / (1.17 - xs)], 19
+        lambda x: np.log([tail(w) for w in _size_at(x)]) - one_factor(_size_at(x)), 27
     )
     return lambda w: series((1.17 * np.minimum(w, 35) - 3) / (np.minimum(w, 35) + 3))
 
 
-def _union_share(correlation: Floats, own: Floats, points: Floats) -> Function:
-    """Estimate P(any exceeds w) over the sum of the single chances, which lies in [1/m, 1].
+def _size_at(x: Floats) -> Floats:
+    """Spread [-1, 1] over the sizes 0 to 35, most closely where p-values are moderate."""
+    return 3 * (1 + x) / (1.17 - x)
 
-    Sample given that one statistic exceeds w (Owen, Maximov and Chertkov 2019), so the error is
-    relative however far the tail. Integrating out each one's `own` variance smooths the count.
+
+class _SampledTail:
+    """The chance that any of some normals exceeds w in size, under any correlation.
+
+    Each normal is a shared part plus noise of its own, which is integrated exactly. The shared
+    parts are sampled along their principal axes, of which few matter, and that suits Sobol points.
     """
-    values, vectors = np.linalg.eigh(correlation - np.diag(own))
-    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    chosen, sd = (points[:, 0] * len(own)).astype(int), np.sqrt(own)
-    weights = 1 / (len(own) * np.bincount(chosen)[chosen])
-    shared = special.ndtri(points[:, 3:]) @ root
-    drawn = shared[np.arange(len(points)), chosen] + sd[chosen] * special.ndtri(points[:, 2])
-    slopes = (root @ root)[chosen]
 
-    def share(w: Floats) -> Floats:
-        beyond = -special.ndtri(points[:, 1] * special.ndtr(-w))
-        chance, log_inside = _outside(float(w), shared + slopes * (beyond - drawn)[:, None], sd)
-        total = np.maximum(chance.sum(axis=1), 1e-300)
-        return weights @ (np.maximum(-np.expm1(log_inside.sum(axis=1)), 1e-300) / total)
+    def __init__(self, correlation: Floats) -> None:
+        from scipy.stats import qmc
 
-    return share
+        m = len(correlation)
+        size = max(int(np.log2(_SOBOL_ENTRIES / m)), int(np.log2(m)) + 1, 12)
+        shift = np.modf(np.sqrt(2) * np.arange(1, m + 4) ** 2)[0]
+        points = (qmc.Sobol(m + 3, scramble=False).random_base2(size) + shift) % 1
+        normals = special.ndtri(points)
+
+        values, vectors = np.linalg.eigh(correlation)
+        own = 1 / (vectors**2 @ (1 / np.maximum(values, 1e-6)))
+        own *= max(0.999 * np.linalg.eigvalsh(correlation / np.sqrt(np.outer(own, own)))[0], 1e-3)
+        values, vectors = np.linalg.eigh(correlation - np.diag(own))
+        axes = (vectors * np.sqrt(np.maximum(values, 0))).T[::-1]
+        self.sd, self.free = np.sqrt(own), normals[:, :m] @ axes
+
+        # For the far tail, each point also picks a statistic that is made to exceed w.
+        self.depth, chosen = points[:, 0], (points[:, 1] * m).astype(int)
+        self.weights = 1 / np.bincount(chosen)[chosen]
+        shared, self.slopes = normals[:, 3:] @ axes, (axes.T @ axes)[chosen]
+        drawn = shared[np.arange(len(points)), chosen] + self.sd[chosen] * normals[:, 2]
+        self.rest = shared - self.slopes * drawn[:, None]
+
+    def __call__(self, w: float) -> float:
+        single = 2 * special.ndtr(-w)
+        share = 1 / (1 + (_RARE / max(len(self.sd) * single, 1e-9)) ** 3)
+        plain = self._plain(w) if share > 1e-6 else 0
+        return share * plain + (1 - share) * single * self._given_one(w)
+
+    def _plain(self, w: float) -> float:
+        return -np.expm1(_outside(w, self.free, self.sd)[1].sum(axis=1)).mean()
+
+    def _given_one(self, w: float) -> float:
+        """Give the tail over one statistic's, as Owen, Maximov and Chertkov (2019) do for a union.
+
+        It lies between 1 and m, so its error is relative however far out w is.
+        """
+        beyond = -special.ndtri(self.depth * special.ndtr(-w))
+        chance, log_inside = _outside(w, self.rest + self.slopes * beyond[:, None], self.sd)
+        union = np.maximum(-np.expm1(log_inside.sum(axis=1)), 1e-300)
+        return self.weights @ (union / np.maximum(chance.sum(axis=1), 1e-300))

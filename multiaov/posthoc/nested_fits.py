@@ -89,7 +89,7 @@ def _is_nested(small: Model, large: Model) -> bool:
     layout, own = large.layout, small.layout
     if set(own.factors) <= set(layout.factors) and set(own.blocks) <= set(layout.blocks):
         # The larger fit's moments hold the smaller model too, and so can vouch for its data.
-        refit = Projection(large.design, small.terms)
+        refit = Projection(large.design, small.whole.terms)
         left = refit.responses[2]
         products = left.T @ left + large.moments.remainder
         if refit.rank == small.whole.rank and _agree(small.residual.ssp, products, large):
@@ -105,7 +105,9 @@ def _is_nested(small: Model, large: Model) -> bool:
     same_weights = np.allclose(designs[0].constant, designs[1].constant, rtol=_SAME, atol=0)
     if not same_weights or np.any(np.sum(gap**2, axis=0) > slack):
         raise _other_rows("their values or weights are in different orders")
-    return _spans(Projection(designs[1], large.terms), Projection(designs[0], small.terms))
+    return _spans(
+        Projection(designs[1], large.whole.terms), Projection(designs[0], small.whole.terms)
+    )
 
 
 def _spans(outer: Projection, inner: Projection) -> bool:

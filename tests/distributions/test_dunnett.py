@@ -56,6 +56,21 @@ def test_correlations_with_no_common_factor():
     assert_allclose(dunnett_tail(sizes, in_blocks(*rhos), np.inf), expected, rtol=1e-3)
 
 
+def test_many_means_adjusted_for_a_covariate_match_quadrature():
+    # Differences share the control's mean and a slope, so they have just two common factors.
+    rng, m = np.random.default_rng(0), 30
+    shared, own = np.c_[np.full(m, 0.5), rng.normal(0, 0.4, m)], rng.uniform(0.35, 0.7, m)
+    covariance = shared @ shared.T + np.diag(own**2)
+    sd, axis = np.sqrt(np.diag(covariance)), np.arange(-8, 8.1, 0.25)
+    nodes = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
+    weights, means, sizes = stats.norm.pdf(nodes).prod(axis=1) / 16, nodes @ shared.T, (2, 3, 4.5)
+    inside = [
+        special.ndtr((w * sd - means) / own) - special.ndtr((-w * sd - means) / own) for w in sizes
+    ]
+    expected = (1 - np.prod(inside, axis=2)) @ weights
+    assert_allclose(dunnett_tail(sizes, covariance / np.outer(sd, sd), np.inf), expected, rtol=3e-3)
+
+
 def test_far_tail_meets_the_bonferroni_sum():
     expected = 6 * special.stdtr(1e5, -25)
     assert_allclose(dunnett_tail(25, from_sizes(5, 5, 5, 5), 1e5), expected, rtol=1e-8)

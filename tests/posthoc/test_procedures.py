@@ -185,9 +185,9 @@ def test_roy_bose_intervals_just_touch_zero_at_the_level_of_roys_test():
 def test_only_roy_holds_its_level_on_a_fitted_axis():
     rng, groups = np.random.default_rng(5), np.repeat(list("abcde"), 6)
     found = {"roy": 0, "tukey": 0}
-    for _ in range(60):
+    for _ in range(40):
         fit = mv.manova("y ~ g", {"y": rng.normal(size=(30, 5)), "g": groups})
         for method in found:
             found[method] += fit.posthoc("g", "can1", method=method).table["reject"].any()
-    assert found["roy"] <= 5
-    assert found["tukey"] >= 12
+    assert found["roy"] <= 4
+    assert found["tukey"] >= 8

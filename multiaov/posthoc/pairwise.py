@@ -23,7 +23,8 @@ def pairwise(model: Model, term: TermName, by: TermName, adjust: str | None) -> 
     adjusted(np.zeros(0), adjust)
     families = Families(model, term, by, "pairwise()")
     families.require_few(len(model.responses))
-    parts, notes, obstacles, untested = [], families.notes, [], []
+    parts, notes, untested = [], families.notes, []
+    obstacles: list[str] = []
     for family in families.members:
         columns = _columns(families, family, notes, obstacles)
         parts.append(columns | {"p_adjusted": adjusted(columns["p_value"], adjust)})

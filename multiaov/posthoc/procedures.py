@@ -11,6 +11,7 @@ from scipy import special
 from multiaov.distributions.approximations import f_tail
 from multiaov.distributions.dunnett import dunnett_quantile, dunnett_tail
 from multiaov.distributions.exact import MAX_ROOTS, roy_quantile, roy_tail
+from multiaov.distributions.scale_mixture import FEWEST_DF
 from multiaov.distributions.studentized_range import (
     duncan_quantile,
     range_log_odds,
@@ -30,9 +31,9 @@ _ROOT_2 = np.sqrt(2)
 class Differences:
     """Estimates of mean `first` less mean `second`, among `size` means of one response.
 
-    A difference whose estimate, variance or df is NaN cannot be tested, and is no part of the
-    family. Dunnett's method takes only the differences from the control, with their `correlation`;
-    the others take every pair.
+    A difference with a NaN estimate or variance, or with almost no df, cannot be tested and is no
+    part of the family. Dunnett's method takes only the differences from the control, with their
+    `correlation`; the others take every pair.
 
     Attributes
     ----------
@@ -54,7 +55,7 @@ class Differences:
 
     @cached_property
     def testable(self) -> Mask:
-        return np.isfinite(self.estimate) & (self.variance > 0) & (self.df > 0)
+        return np.isfinite(self.estimate) & (self.variance > 0) & (self.df >= FEWEST_DF)
 
     @cached_property
     def se(self) -> Floats:
@@ -68,7 +69,7 @@ class Differences:
     def k(self) -> int:
         """The number of means that take part in a test."""
         ends = np.r_[self.first[self.testable], self.second[self.testable]]
-        return np.count_nonzero(np.bincount(ends))
+        return int(np.count_nonzero(np.bincount(ends)))
 
     @cached_property
     def typical_df(self) -> float:

@@ -77,9 +77,8 @@ def _target(model: Model, term: TermName, response: Any) -> Target:
 
 
 def _axis(model: Model, term: TermName, name: str) -> Target:
-    vectors = canonical_vectors(
-        model.pair(":".join(term) if isinstance(term, list | tuple) else term)
-    )
+    written = term if term is None or isinstance(term, str) else ":".join(term)
+    vectors = canonical_vectors(model.pair(written))
     axes = axis_names(vectors.shape[1])
     if name not in axes:
         raise unknown("canonical axis", name, axes)

@@ -12,6 +12,7 @@ import multiaov as mv
 from multiaov.distributions.exact import roy_tail
 from multiaov.posthoc.comparisons import METHODS
 from multiaov.posthoc.letters import compact_letters
+from multiaov.posthoc.procedures import Differences, decide
 from tests.support import reference_data
 
 
@@ -105,6 +106,13 @@ def test_a_very_distant_group_gets_its_true_small_p():
     p = mv.manova("y ~ g", trial([0, 0.5, 60], 20, exact=True)).tukey().table["p_adjusted"][1]
     alone = 2 * stats.t.sf(60 / np.sqrt(0.1), 57)
     assert 0 < alone < p <= 3 * alone < 1e-80
+
+
+@pytest.mark.parametrize("method", ["tukey", "scheffe", "duncan"])
+def test_a_difference_on_almost_no_df_is_not_tested(method):
+    ends, df = np.triu_indices(3, 1), np.array([0.006, 9, 9])
+    differences = Differences(3, *ends, np.array([1.0, 3, 2]), np.ones(3), df)
+    assert np.isnan(decide(method, differences, 0.05).p_adjusted).tolist() == [True, False, False]
 
 
 def test_scott_knott_follows_its_definition():

@@ -11,7 +11,8 @@ from multiaov.plot import canvas
 from multiaov.plot.canvas import Axes, Label
 from multiaov.plot.he_shapes import grand_mean
 from multiaov.plot.inputs import as_list, response_named
-from multiaov.posthoc.comparisons import METHODS
+from multiaov.posthoc.comparisons import METHODS, Comparisons
+from multiaov.repeated.result import RepeatedMeasures
 from multiaov.result.core import model_of
 
 MOST_WITH_INTERVALS = 6  # The intervals of more lines than this would hide the lines.
@@ -76,12 +77,7 @@ def means(
         found = fit.posthoc(term, response, method=method, alpha=alpha)
         letters = dict(zip(found.groups["level"], found.groups["letters"], strict=True))
         table["letters"] = [letters[level] for level in table.index]
-        remarks.append(
-            f"Means that share a letter do not differ significantly ({METHODS[method]}, "
-            f"α = {alpha:g})."
-        )
-        if found.table["p_adjusted"].isna().any():
-            remarks.append("Pairs that cannot be tested share no letter.")
+        remarks.append(_reading(found))
     if back_transform:
         remarks.append("Back-transformed from the scale that was analysed, where possible.")
     if sort:
@@ -113,7 +109,8 @@ def interaction(
     ----------
     fit : ManovaResult
     term : str, optional
-        Such as "a:b"; the first factor runs along the x axis. Left out, the model's two factors.
+        Such as "a:b"; the first factor runs along the x axis. Left out, the model's one fixed
+        interaction, or its two factors.
     response : str, optional
         Left out, the first.
     alpha : float
@@ -130,10 +127,8 @@ def interaction(
     response = response_named(response, model.responses)
     factors = _crossed_factors(model, term)
     table = _of_response(fit.estimates(list(factors), alpha=alpha), response)
-    along = table.index.get_level_values(factors[0])
-    table.index = table.index.droplevel(factors[0])
     levels = model.moments.levels[factors[0]]
-    ax, drawn = _draw_lines(ax, table, levels.get_indexer(along), list(levels), intervals)
+    ax, drawn = _draw_along(ax, table, factors[0], levels, intervals)
     remarks = _remarks(table, alpha if drawn else None)
     if not any(each.members >= set(factors) for each in (*model.terms, *model.strata)):
         remarks.append(f"The model has no term {':'.join(factors)}, so the means show none.")
@@ -155,10 +150,12 @@ def profile(
 
     Parameters
     ----------
-    fit : ManovaResult
+    fit : ManovaResult or RepeatedMeasures
     term : str, optional
+        For repeated measures, such as "treatment:hour". Its last within-subject factor runs along
+        the x axis. Left out, all the fixed factors.
     responses : list of str, optional
-        Left out, all of them.
+        Left out, all of them. For repeated measures, one measure; left out, the first.
     standardize : bool
         For responses in different units: measure each from its overall mean, in residual
         standard deviations.
@@ -170,6 +167,10 @@ def profile(
     -------
     matplotlib.axes.Axes
     """
+    if isinstance(fit, RepeatedMeasures):
+        if standardize:
+            raise MultiaovError("Repeated measures share one unit. Leave out standardize=True.")
+        return _occasions(fit, term, responses, alpha, intervals, ax)
     model = model_of(fit, "plot.profile()")
     given = model.responses if responses is None else as_list(responses)
     names = list(dict.fromkeys(response_named(name, model.responses) for name in given))
@@ -190,8 +191,38 @@ def profile(
     return ax
 
 
+def _occasions(
+    result: RepeatedMeasures,
+    term: str | None,
+    measures: Any,
+    alpha: float,
+    intervals: bool | None,
+    ax: Axes | None,
+) -> Axes:
+    given = as_list(measures)
+    if len(given) != 1:
+        raise MultiaovError(f"A profile shows one measure. Name one of {listing(result.measures)}.")
+    measure = response_named(given[0], result.measures)
+    table = _of_response(result.estimates(term, alpha=alpha), measure)
+    within = [name for name in table.index.names if name in result.within]
+    if not within:
+        raise MultiaovError(
+            f"A profile runs along a within-subject factor. Add {listing(result.within)} to the "
+            "term, or leave the term out."
+        )
+    levels = pd.Index(result.within[within[-1]])
+    ax, drawn = _draw_along(ax, table, within[-1], levels, intervals)
+    canvas.describe(ax, within[-1], measure, _remarks(table, alpha if drawn else None))
+    return ax
+
+
 def _of_response(estimates: pd.DataFrame, response: str) -> pd.DataFrame:
     chosen = estimates.index.get_level_values(0) == response
+    if estimates.loc[chosen, "estimate"].isna().all():
+        raise MultiaovError(
+            "None of these means is estimable, because each averages over an empty cell or an "
+            "aliased term. Plot the cells, as with the term 'a:b', or simplify the model."
+        )
     return pd.DataFrame(estimates.loc[chosen, _BOUNDS].droplevel(0))
 
 
@@ -200,8 +231,12 @@ def _factors(index: pd.Index) -> str:
 
 
 def _crossed_factors(model: Model, term: str | None) -> tuple[str, ...]:
-    every = tuple(model.layout.factors)
-    factors = every if term is None else model.factors(term, "plot.interaction()")
+    factors = every = tuple(model.layout.factors)
+    fixed = [each for each in model.terms if each not in model.variation.random]
+    if term is not None:
+        factors = model.factors(term, "plot.interaction()")
+    elif len(crossings := {each.factors for each in fixed if len(each.factors) > 1}) == 1:
+        (factors,) = crossings
     if len(factors) < 2 or (term is None and len(factors) > 2):
         raise MultiaovError(
             "An interaction plot needs a term of two or more factors, such as 'a:b'. The model's "
@@ -227,12 +262,17 @@ def _remarks(table: pd.DataFrame, alpha: float | None) -> list[str]:
         remarks = [f"Marginal means with {canvas.percent(1 - alpha)} confidence intervals."]
         if bare := (table["lower"].isna() & ~lost).sum():
             remarks.append(f"No interval can be estimated for {bare:,} of them.")
-    if lost.all():
-        raise MultiaovError(
-            "None of these means is estimable, because each averages over an empty cell or an "
-            "aliased term. Plot the cells, as with the term 'a:b', or simplify the model."
-        )
     return remarks + [f"Not estimable, and left blank: {lost.sum():,}."] * bool(lost.any())
+
+
+def _reading(found: Comparisons) -> str:
+    untested = found.table["p_adjusted"].isna()
+    if untested.all():
+        return "No pair can be tested, so there are no letters."
+    return (
+        f"Means that share a letter do not differ significantly ({METHODS[found.method]}, "
+        f"α = {found.alpha:g})." + " Pairs that cannot be tested share none." * bool(untested.any())
+    )
 
 
 def _draw_means(ax: Axes, table: pd.DataFrame, horizontal: bool) -> None:
@@ -254,6 +294,16 @@ def _draw_means(ax: Axes, table: pd.DataFrame, horizontal: bool) -> None:
             ax.annotate(letters, xy, textcoords="offset points", fontsize=room, **setting)
     longest = table["letters"].str.len().max() if horizontal or setting["rotation"] else 2
     canvas.make_room(ax, "x" if horizontal else "y", longest * room / canvas.SMALL)
+
+
+def _draw_along(
+    ax: Axes | None, table: pd.DataFrame, factor: str, levels: pd.Index, intervals: bool | None
+) -> tuple[Axes, bool]:
+    """Draw lines along one factor of the table's index, one for each level of the rest."""
+    index = table.index
+    lines = index.droplevel(factor) if index.nlevels > 1 else pd.Index([""] * len(index))
+    place = levels.get_indexer(index.get_level_values(factor))
+    return _draw_lines(ax, table.set_axis(lines), place, list(levels), intervals)
 
 
 def _draw_lines(

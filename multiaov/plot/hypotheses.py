@@ -190,5 +190,5 @@ def _remarks(shapes: HEShapes, scaling: str, alpha: float) -> list[str]:
     if any(each.rejected for each in shapes.terms):
         remarks.append("* Roy's test rejects.")
     if shapes.omitted:
-        remarks.append(f"No test of {listing(shapes.omitted, 3)}.")
+        remarks.append(f"Cannot be drawn: {listing(shapes.omitted, 3)}.")
     return remarks

@@ -12,7 +12,7 @@ from multiaov.plot.geometry import column_corners, label_corners
 
 
 class Placer(Artist):
-    """Moves annotations apart just before they are drawn, and ties doubtful ones to their points."""
+    """Moves annotations apart as they are drawn, and ties doubtful ones to their points."""
 
     def __init__(self, labels: Sequence[Annotation], column: bool) -> None:
         super().__init__()

@@ -156,12 +156,13 @@ def _draw_plane(ax: Axes, shapes: ScoreShapes) -> None:
     named = known[np.argsort(-np.hypot(*centres[known].T))][: canvas.MOST_LABELS]
     if len(rest := np.setdiff1d(known, named)):
         ax.plot(*centres[rest].T, linestyle="", marker="o", color="0.55", markersize=2.5)
-    size = 9 if few else 7
+    size, listed = 9 if few else 7, 0 < len(names) <= canvas.MOST_IN_LEGEND
     entries = [
         (*ax.plot(*centres[k], markersize=size, **canvas.style(k), **_CENTROID), names[k])
-        for k in np.sort(named)
+        # A group with no centroid still has points, which the legend must explain.
+        for k in (range(len(names)) if listed else np.sort(named))
     ]
-    if 0 < len(entries) <= canvas.MOST_IN_LEGEND:
+    if listed:
         canvas.add_legend(ax, entries, ":".join(names.names))
         named = named[[len(canvas.name_of(names[k])) <= _BRIEF for k in named]]
 

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 else:
     Axes = Any
 
+Look = dict[str, Any]  # Keyword arguments for an artist.
+
 # Okabe and Ito's palette for colour-blind readers, less the yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">")
@@ -34,7 +36,7 @@ _LETTER = 0.6  # A letter's width over its size, generously.
 _LINE = 32  # Longer names are wrapped.
 
 # No dollar sign, percent sign or underscore in a name may be read as markup.
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+LITERAL: Look = {"parse_math": False, "usetex": False}
 
 
 class Label(NamedTuple):
@@ -90,7 +92,7 @@ def require_few(count: int, what: str, remedy: str, limit: int = MOST_LEVELS) ->
         raise MultiaovError(f"This plot takes at most {limit:,} {what}, not {count:,}. {remedy}")
 
 
-def style(number: int) -> dict[str, Any]:
+def style(number: int) -> Look:
     """Give the colour and marker of a series. The first ten differ in shape, and seventy in all."""
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
 
@@ -136,11 +138,16 @@ def _letters_beside(ax: Axes) -> int:
 def describe(ax: Axes, x: str, y: str, remarks: Iterable[str] = ()) -> None:
     """Name the axes, and say in the title what is drawn."""
     for axis, name, room in zip((ax.xaxis, ax.yaxis), (x, y), _room(ax), strict=True):
-        letters = max(16, int(room / (0.5 * axis.label.get_fontsize())))
+        letters = max(16, int(room / (0.5 * float(axis.label.get_fontsize()))))
         axis.set_label_text(textwrap.fill(name_of(name), letters), **LITERAL)
     letters = max(20, int(_room(ax)[0] / (0.56 * SMALL)) - _letters_beside(ax))
-    text = textwrap.fill(name_of(" ".join(filter(None, remarks))), letters)
-    ax.set_title(text, fontsize=SMALL, **LITERAL)
+    lines: list[str] = []
+    for remark in map(name_of, remarks):  # Break between sentences, where that is possible.
+        if lines and len(lines[-1]) + len(remark) < letters:
+            lines[-1] += f" {remark}"
+        else:
+            lines += textwrap.wrap(remark, letters, break_on_hyphens=False)
+    ax.set_title("\n".join(lines), fontsize=SMALL, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
 
 
@@ -160,7 +167,8 @@ def name_ticks(ax: Axes, axis: str, labels: Sequence[Any]) -> float:
 
     Returns the size of type that a label at every position could have.
     """
-    texts, turn = [_wrapped(label) for label in labels], {}
+    texts = [_wrapped(label) for label in labels]
+    turn: Look = {}
     if axis == "x" and fits_across(ax, labels):
         size = SMALL
     else:
@@ -191,7 +199,7 @@ def make_room(ax: Axes, axis: str, letters: float) -> None:
     getattr(ax, f"set_{axis}lim")(low, low + (high - low) / (1 - share))
 
 
-def add_legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str = "", **place: Any) -> None:
+def add_legend(ax: Axes, entries: Sequence[tuple[Any, ...]], title: str = "", **place: Any) -> None:
     """List handles and their names: beside the Axes if the figure makes room, or else within."""
     if not place:
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
@@ -201,8 +209,8 @@ def add_legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str = "", **
     legend = ax.legend(handles, ["-"] * len(names), fontsize=SMALL, handlelength=2.6, **place)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=_wrapped(name), **LITERAL)
-    legend.set_title(_wrapped(title), prop={"size": SMALL})
-    legend.get_title().set(**LITERAL)
+    legend.set_title(_wrapped(title))
+    legend.get_title().set(size=SMALL, **LITERAL)
 
 
 def label_ends(ax: Axes, labels: Sequence[Label]) -> None:
@@ -249,7 +257,8 @@ def add_points(ax: Axes, points: Floats, group: Any = None) -> None:
     if n <= MOST_MARKED and group.max(initial=0) < MOST_LABELS:
         size = float(np.clip(300 / np.sqrt(n + 1), 7, 24))
         for number in np.unique(group):
-            ax.scatter(*points[group == number].T, size, alpha=0.55, lw=0, **style(number))
+            x, y = points[group == number].T
+            ax.scatter(x, y, size, alpha=0.55, lw=0, **style(number))
         return
     from matplotlib.colors import to_rgba_array
 
@@ -257,4 +266,5 @@ def add_points(ax: Axes, points: Floats, group: Any = None) -> None:
     order = np.random.default_rng(0).permutation(n)
     colours = to_rgba_array(COLOURS, float(np.clip(60 / np.sqrt(n), 0.2, 0.5)))
     size = float(np.clip(400 / np.sqrt(n), 1.5, 7))
-    ax.scatter(*points[order].T, size, colours[group[order] % len(COLOURS)], lw=0, rasterized=True)
+    x, y = points[order].T
+    ax.scatter(x, y, size, colours[group[order] % len(COLOURS)], lw=0, rasterized=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from multiaov.errors import MultiaovError, listing, require_choice
 from multiaov.model.fit import Model
 from multiaov.plot import canvas
-from multiaov.plot.canvas import Axes, Label
+from multiaov.plot.canvas import Axes, Label, Look
 from multiaov.plot.he_shapes import grand_mean
 from multiaov.plot.inputs import as_list, response_named
 from multiaov.posthoc.comparisons import METHODS, Comparisons
@@ -89,8 +89,9 @@ def means(
             canvas.fits_across(ax, list(labels)) for labels in (table.index, table["letters"])
         )
     _draw_means(ax, table, horizontal)
-    titles = [_factors(table.index), response]
-    canvas.describe(ax, *(titles[::-1] if horizontal else titles), remarks=remarks)
+    factors = _factors(table.index)
+    x, y = (response, factors) if horizontal else (factors, response)
+    canvas.describe(ax, x, y, remarks)
     return ax
 
 
@@ -279,11 +280,16 @@ def _draw_means(ax: Axes, table: pd.DataFrame, horizontal: bool) -> None:
     estimate, lower, upper = table[_BOUNDS].to_numpy().T
     place, errors = np.arange(len(table)), np.array([estimate - lower, upper - estimate])
     room = canvas.name_ticks(ax, "y" if horizontal else "x", list(table.index))
-    look = {"linestyle": "", "markersize": 0.7 * room, "capsize": 0.35 * room, **canvas.style(0)}
+    look: Look = {
+        "linestyle": "",
+        "markersize": 0.7 * room,
+        "capsize": 0.35 * room,
+        **canvas.style(0),
+    }
     if horizontal:
         ax.errorbar(estimate, place, xerr=errors, **look)
         ax.grid(axis="y", color="0.93")
-        setting = {"xytext": (4, 0), "va": "center"}
+        setting: Look = {"xytext": (4, 0), "va": "center"}
     else:
         ax.errorbar(place, estimate, yerr=errors, **look)
         turned = not canvas.fits_across(ax, list(table["letters"]))

@@ -60,7 +60,8 @@ def he_shapes(
     origin = np.where(np.isin(names, pairs[0][1].responses), 0, mean @ view)
     centre = mean @ view - origin
 
-    shapes, numbers, reasons = HEShapes(names, [], [], []), {}, []
+    shapes, reasons = HEShapes(names, [], [], []), []
+    numbers: dict[tuple[str, bytes], int] = {}
     for name, pair in pairs:
         try:
             divisor = _divisor(pair, scaling, alpha)

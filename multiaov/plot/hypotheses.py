@@ -151,7 +151,8 @@ def _panels(ax: Any, size: int) -> np.ndarray:
 
 def _draw(ax: Axes, shapes: HEShapes, columns: list[int], means: bool) -> list[tuple[Any, str]]:
     """Draw one panel, and give the entries of its legend."""
-    entries, several = [], len(shapes.errors) > 1
+    entries: list[tuple[Any, str]] = []
+    several = len(shapes.errors) > 1
     marked = several or len(shapes.terms) > len(canvas.DASHES)  # Dashes alone will not do.
     for number, (error, ellipse) in enumerate(shapes.errors):
         # With several errors, a term shares the dashes of its own.
@@ -178,7 +179,8 @@ def _draw(ax: Axes, shapes: HEShapes, columns: list[int], means: bool) -> list[t
             )
             entries.append((line, each.name + " *" * each.rejected))
             if means and each.means is not None:
-                ax.scatter(*each.means.to_numpy()[:, columns].T, 22, zorder=3, **style)
+                x, y = each.means.to_numpy()[:, columns].T
+                ax.scatter(x, y, 22, zorder=3, **style)
     ax.margins(0.08)
     return entries
 

@@ -7,7 +7,7 @@ import numpy as np
 from multiaov.checks.diagnostics import OUTLIER_LEVEL, Diagnostics
 from multiaov.errors import MultiaovError
 from multiaov.plot import canvas
-from multiaov.plot.canvas import Axes, Label
+from multiaov.plot.canvas import Axes, Label, Look
 from multiaov.plot.geometry import chi2_positions
 from multiaov.result.core import model_of
 
@@ -41,7 +41,7 @@ def qq(fit: Any, *, ax: Axes | None = None) -> Axes:
     # Residuals vary less than errors: whatever the data, the distances average p·df/n, not p.
     slope = distances.mean() / fit.dimension
     ax.axline((0, 0), slope=slope, color=canvas.INK, linewidth=0.8)
-    look = {"linestyle": "", "markeredgewidth": 0, "rasterized": n > canvas.MOST_MARKED}
+    look: Look = {"linestyle": "", "markeredgewidth": 0, "rasterized": n > canvas.MOST_MARKED}
     ax.plot(*points[: n - far].T, markersize=4, **canvas.style(0), **look)
     remarks = [f"No row is an outlier at p < {OUTLIER_LEVEL}."]
     if far:

@@ -9,7 +9,7 @@ from multiaov.canonical.analysis import Canonical
 from multiaov.canonical.cancor import CanonicalCorrelation, Side
 from multiaov.errors import listing, require_fraction
 from multiaov.plot import canvas
-from multiaov.plot.canvas import Axes, Label
+from multiaov.plot.canvas import Axes, Label, Look
 from multiaov.plot.inputs import analysis_of, axes_named, wrong_result
 from multiaov.plot.score_shapes import ScoreShapes, score_shapes
 
@@ -17,7 +17,7 @@ MOST_ARROWS = 12
 
 _ROOMY = 20  # More groups than this get a larger figure and smaller marks.
 _BRIEF = 20  # A longer name is left to the legend, where it hides nothing.
-_CENTROID = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.8, "zorder": 4}
+_CENTROID: Look = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.8, "zorder": 4}
 
 
 def canonical(
@@ -136,7 +136,7 @@ def _variate_title(side: Side, name: str) -> str:
 
 
 def _arrow(ax: Axes, start: Any, end: Any) -> None:
-    look = {"arrowstyle": "-|>", "color": canvas.INK, "lw": 0.9, "shrinkA": 0, "shrinkB": 0}
+    look: Look = {"arrowstyle": "-|>", "color": canvas.INK, "lw": 0.9, "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", tuple(end), tuple(start), arrowprops=look, zorder=3.5, in_layout=False)
     ax.update_datalim([start, end])
 
@@ -146,7 +146,7 @@ def _draw_plane(ax: Axes, shapes: ScoreShapes) -> None:
         line(0, color=canvas.FAINT, linewidth=0.6, zorder=0)
     canvas.add_points(ax, shapes.scores, shapes.group)
     few = len(shapes.centroids) <= _ROOMY
-    look = {"linewidth": 1.1} if few else {"linewidth": 0.6, "alpha": 0.6}
+    look: Look = {"linewidth": 1.1} if few else {"linewidth": 0.6, "alpha": 0.6}
     for number, region in shapes.regions.items():
         ax.plot(*region.outline().T, color=canvas.style(number)["color"], **look)
 
@@ -186,7 +186,7 @@ def _draw_line(ax: Axes, shapes: ScoreShapes) -> None:
     for number, (centre,) in enumerate(shapes.centroids.to_numpy()):
         ax.plot(centre, number, markersize=size, **canvas.style(number), **_CENTROID)
     for number, region in shapes.regions.items():
-        look = {"color": canvas.INK, "capsize": 0.7 * size, "zorder": 3}
+        look: Look = {"color": canvas.INK, "capsize": 0.7 * size, "zorder": 3}
         ax.errorbar(region.centre, [number], xerr=region.half_widths, **look)
     if names and len(shapes.loadings):
         ax.axhline(len(names) - 0.5, color=canvas.FAINT, linewidth=0.8)

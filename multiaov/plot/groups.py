@@ -77,7 +77,7 @@ def means(
         found = fit.posthoc(term, response, method=method, alpha=alpha)
         letters = dict(zip(found.groups["level"], found.groups["letters"], strict=True))
         table["letters"] = [letters[level] for level in table.index]
-        remarks.append(_reading(found))
+        remarks += _reading(found)
     if back_transform:
         remarks.append("Back-transformed from the scale that was analysed, where possible.")
     if sort:
@@ -266,14 +266,15 @@ def _remarks(table: pd.DataFrame, alpha: float | None) -> list[str]:
     return remarks + [f"Not estimable, and left blank: {lost.sum():,}."] * bool(lost.any())
 
 
-def _reading(found: Comparisons) -> str:
+def _reading(found: Comparisons) -> list[str]:
     untested = found.table["p_adjusted"].isna()
     if untested.all():
-        return "No pair can be tested, so there are no letters."
-    return (
-        f"Means that share a letter do not differ significantly ({METHODS[found.method]}, "
-        f"α = {found.alpha:g})." + " Pairs that cannot be tested share none." * bool(untested.any())
-    )
+        return ["No pair can be tested, so there are no letters."]
+    return [
+        f"{METHODS[found.method]}, α = {found.alpha:g}:",
+        "means that share a letter do not differ significantly.",
+        *["Pairs that cannot be tested share no letter."] * bool(untested.any()),
+    ]
 
 
 def _draw_means(ax: Axes, table: pd.DataFrame, horizontal: bool) -> None:

@@ -20,6 +20,7 @@ from multiaov.resampling.permutation import line_outcome
 from multiaov.resampling.scheme import Planner, Untestable
 from multiaov.resampling.strata import levels_of_rows
 
+_SMALL_GROUP = 15
 _STEPS = 2_000
 _CONVERGED = 1e-12
 
@@ -109,11 +110,14 @@ def dispersion(
             )
         distances, n_imaginary = centres.distances(groups)
         units = levels_of_rows(model, unit.factors if unit else ())
-        fit = whole.right.one_way(name, groups, unit and unit.name, units).fit(distances[:, None])
+        right = whole.right.one_way(name, groups, unit.name if unit else None, units)
+        fit = right.fit(distances[:, None])
         line = fit.find(None)
         dfs[name] = [fit.pairs[line].df, fit.pairs[line].df_error]
         if sizes.min() < 3:
             notes.append(f"{name!r} has groups of one or two rows, which show little of a spread.")
+        if center == "centroid" and sizes.min() < _SMALL_GROUP:
+            notes.append("About centroids, the test rejects too often with groups this small.")
         if n_imaginary:
             notes.append(
                 f"The metric is so far from Euclidean that {n_imaginary:,} of the squared "

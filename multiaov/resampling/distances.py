@@ -13,14 +13,12 @@ from multiaov.linalg import Floats, Ints
 
 MOST_ROWS = 10_000
 
-_OF_PRESENCE = (
-    *("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule"),
-    *("kulczynski1", "sokalmichener"),
-)
+_OF_PRESENCE = ("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
+_RETIRED = ("kulczynski1", "sokalmichener")  # Also of presence, but only in older SciPy.
 _METRICS = (
     *("braycurtis", "canberra", "chebyshev", "cityblock", "correlation", "cosine", "euclidean"),
     *("hamming", "jensenshannon", "mahalanobis", "minkowski", "seuclidean", "sqeuclidean"),
-    *_OF_PRESENCE[:6],
+    *_OF_PRESENCE,
 )
 _OF_AMOUNTS = {"braycurtis": "Bray-Curtis", "jensenshannon": "Jensen-Shannon"}
 _ALIASES = {"bray": "braycurtis", "manhattan": "cityblock"}
@@ -71,13 +69,13 @@ def measured(values: Floats, names: list[str], index: pd.Index, metric: Any) -> 
     """Apply a metric, named as in SciPy or given as a function of two rows."""
     if not callable(metric):
         metric = _ALIASES.get(str(metric).lower(), str(metric).lower())
-        if metric not in (*_METRICS, *_OF_PRESENCE):
+        if metric not in (*_METRICS, *_RETIRED):
             raise unknown("metric", metric, _METRICS)
         if metric == "euclidean":
             return Points(values)
         if metric in _OF_AMOUNTS:
             _require_amounts(values, names, index, _OF_AMOUNTS[metric])
-        if metric in _OF_PRESENCE:
+        if metric in (*_OF_PRESENCE, *_RETIRED):
             values = values != 0
     remedy = "Choose another metric, or leave out the rows or responses that it cannot measure."
     try:

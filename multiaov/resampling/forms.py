@@ -87,10 +87,16 @@ def _bases(scheme: Scheme, *, explicit: bool) -> Iterator[Basis]:
                 yield Basis(rows, np.full(size, in_hypothesis), np.full(size, in_model))
 
 
-def _refitted(rows: Floats, root_weight: Floats, orders: Ints) -> Floats:
-    """Give a basis its orthonormal rows again, for each arrangement of unequal weights."""
-    columns = (rows / root_weight).T * root_weight[orders][:, :, None]
-    return np.linalg.qr(columns)[0].transpose(0, 2, 1)
+def _placed(rows: Floats, scheme: Scheme, orders: Ints) -> Floats:
+    """Move a basis to the objects, as an array of shape (rows * arrangements, objects)."""
+    count, m = orders.shape
+    place = np.empty_like(orders)
+    place.ravel()[orders + m * np.arange(count)[:, None]] = np.arange(m)
+    if not scheme.carries_weights:
+        return rows.take(place, axis=1).reshape(-1, m)
+    # The objects keep their own weights, under which the basis must be made orthonormal again.
+    columns = (rows / scheme.root_weight).T[place] * scheme.root_weight[:, None]
+    return np.linalg.qr(columns)[0].transpose(2, 0, 1).reshape(-1, m)
 
 
 class Responses:
@@ -103,20 +109,23 @@ class Responses:
         self._scheme, self._values, self._full = scheme, np.ascontiguousarray(values), full
         self._bases = list(_bases(scheme, explicit=False))
         self.total = values.T @ values if full else np.sum(values**2, axis=0)
-        width = values.shape[1] + scheme.carries_weights * scheme.whole.rank
-        self.batch_size = max(1, BATCH_ENTRIES // (len(values) * width))
+        # Either the data or the basis can be moved, and the narrower is the quicker.
+        rank, width = scheme.whole.rank, values.shape[1]
+        self._moves_basis = scheme.carries_weights or rank <= min(width, _FEW_COLUMNS)
+        moved = len(values) * (rank if self._moves_basis else width)
+        self.batch_size = max(1, BATCH_ENTRIES // max(moved, rank * width, self.total.size))
 
     def sums(self, orders: Ints) -> tuple[Floats, Floats]:
         """Give H and E, with a leading axis for the arrangements."""
-        moved = self._values.take(orders.T, axis=0)
+        values = self._values
+        if not self._moves_basis:
+            moved = values.take(orders.T, axis=0).reshape(len(values), -1)
         h, explained = np.zeros((2, len(orders), *self.total.shape))
         for rows, in_hypothesis, in_model in self._bases:
-            if self._scheme.carries_weights:
-                rows = _refitted(rows, self._scheme.root_weight, orders)
-                along = rows @ moved.transpose(1, 0, 2)
-            else:
-                flat = rows @ moved.reshape(len(moved), -1)
-                along = flat.reshape(-1, *moved.shape[1:]).transpose(1, 0, 2)
+            flat = (
+                _placed(rows, self._scheme, orders) @ values if self._moves_basis else rows @ moved
+            )
+            along = flat.reshape(-1, len(orders), values.shape[1]).transpose(1, 0, 2)
             for total, signs in ((h, in_hypothesis), (explained, in_model)):
                 if signs.any() and self._full:
                     total += (along.transpose(0, 2, 1) * signs) @ along
@@ -164,17 +173,9 @@ class Products:
         return h[:, None], self.total - explained[:, None]
 
     def _along(self, rows: Floats, orders: Ints) -> Floats:
-        count, m = orders.shape
-        place = np.empty_like(orders)
-        np.put_along_axis(place, orders, np.arange(m), axis=1)
-        if self._scheme.carries_weights:
-            refitted = _refitted(rows, self._scheme.root_weight, orders)
-            vectors = np.take_along_axis(refitted, place[:, None], axis=2).transpose(1, 0, 2)
-        else:
-            vectors = rows.take(place, axis=1)
-        vectors = vectors.reshape(-1, m)
+        vectors = _placed(rows, self._scheme, orders)
         images = blas.dtrmm(2.0, self._halved.T, vectors.T).T
-        return np.einsum("ij,ij->i", vectors, images).reshape(-1, count).T
+        return np.einsum("ij,ij->i", vectors, images).reshape(-1, len(orders)).T
 
     def _within_groups(self, pairs: sparse.coo_array, orders: Ints) -> Floats:
         flat, first, second = self._halved.ravel(), pairs.row.astype(int), pairs.col.astype(int)

@@ -95,7 +95,7 @@ def line_outcome(planner: Planner, name: str, statistic: str, budget: Budget) ->
     h, e = np.diag(pair.h), np.diag(pair.e)
     if statistic == "euclidean":
         if values.shape[1] > len(values):
-            values = np.linalg.qr(values.T, mode="r").T
+            values = np.transpose(np.linalg.qr(values.T, mode="r"))
         judge = counting.by_traces(h.sum(), e.sum(), margin.sum())
     elif statistic == "sum-log-f":
         values = values / np.sqrt(squares)

@@ -89,8 +89,8 @@ def test_euclidean_distances_give_the_tests_of_the_responses(right, options, mon
     fit = mv.manova(f"y2 + y3 ~ {right}", data, **options)
     expected = fit.permutation_test(statistic="euclidean", n_resamples=49, rng=0)
     tables = [quick(right, data, "y2 + y3", metric="euclidean", **options).tests()]
-    monkeypatch.setattr(partition, "_COLUMNS_AT_ONCE", 12)
-    for few, flops in ((100, 0), (0, 0), (0, 1e9)):
+    for few, flops, columns in ((100, 0, 128), (0, 0, 128), (0, 1e9, 12)):
+        monkeypatch.setattr(partition, "_COLUMNS_AT_ONCE", columns)
         monkeypatch.setattr(forms, "_FEW_COLUMNS", few)
         monkeypatch.setattr(forms, "_FLOPS_PER_PAIR", flops)
         tables.append(quick(right, data, "", distance=pdist(data[["y2", "y3"]]), **options).tests())
@@ -122,6 +122,16 @@ def test_a_given_matrix_is_matched_by_label_or_position(counts):
         result = quick("a", counts, "", distance=distance)
         assert_frame_equal(result.tests(), expected)
     assert (result.nobs, list(result.dropped)) == (41, [105])
+
+
+def test_other_metrics_give_the_sums_of_their_squared_distances(counts):
+    data = counts[:12]
+    for metric in ("canberra", "correlation", "dice", "jensenshannon", "mahalanobis", "seuclidean"):
+        values = data[SPECIES] > 0 if metric == "dice" else data[SPECIES]
+        squares, same = pdist(values, metric) ** 2, pdist(pd.get_dummies(data["a"])) == 0
+        sizes = data.groupby("a")["a"].transform("size").to_numpy()[np.triu_indices(12, 1)[0]]
+        expected = squares.sum() / 12 - np.sum((squares / sizes)[same])
+        assert quick("a", data, metric=metric).tests()["ss"].item() == pytest.approx(expected)
 
 
 def test_a_function_can_be_the_metric(counts):

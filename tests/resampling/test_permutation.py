@@ -221,9 +221,8 @@ def test_three_groups_of_four_are_enumerated():
     assert short.p_value == pytest.approx(long.p_value, rel=1e-12)
 
 
-@pytest.mark.parametrize("statistic", STATISTICS)
 @pytest.mark.parametrize(("shift", "scale"), [(0, 1), (1e8, 1), (0, 1e-8), (0, 1e8)])
-def test_ties_count_as_in_scipy(statistic, shift, scale):
+def test_ties_count_as_in_scipy(shift, scale):
     x, y = np.array([1, 2, 2, 3, 5]), np.array([2, 3, 3, 5, 5, 6])
     expected = stats.permutation_test(
         (x, y),
@@ -231,7 +230,8 @@ def test_ties_count_as_in_scipy(statistic, shift, scale):
         alternative="greater",
     )
     data = {"y": np.append(x, y) * 0.1 * scale + shift, "a": list("aaaaabbbbbb")}
-    assert found(mv.manova("y ~ a", data), statistic=statistic).p_value == expected.pvalue
+    fit = mv.manova("y ~ a", data)
+    assert {found(fit, statistic=each).p_value for each in STATISTICS} == {expected.pvalue}
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
@@ -263,11 +263,11 @@ def test_a_sample_counts_the_observed_arrangement_and_repeats_for_a_seed():
 
 def test_two_statistics_work_with_more_responses_than_rows():
     data = simulated(a="aaabbbb")
-    wide = np.random.default_rng(9).normal(size=(7, 40))
+    wide = np.random.default_rng(9).normal(size=(7, 12))
     fit = mv.manova("wide ~ a", data)
     groups = dense.projector(dense.columns(data, ("a",)))
+    moved = wide[orders_within(np.zeros(7))]
     for statistic in ("sum-log-f", "euclidean"):
-        moved = wide[orders_within(np.zeros(7))]
         values = by_definition(statistic, moved, groups - 1 / 7, np.eye(7) - groups)
         expected = [values[0], share_as_extreme(statistic, values), 35]
         assert_allclose(found(fit, statistic=statistic), expected)

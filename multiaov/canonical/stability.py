@@ -14,7 +14,7 @@ import numpy as np
 
 from multiaov.canonical.axes import axes_of, axis_names
 from multiaov.canonical.shrinkage import Shrinkage
-from multiaov.errors import MultiaovError, listing, require_fraction
+from multiaov.errors import MultiaovError, generator, listing, require_fraction
 from multiaov.linalg import Floats, group_sums
 from multiaov.model.fit import Model
 from multiaov.model.grid import level_index
@@ -53,7 +53,7 @@ def stability(
 
     found, swaps = [], 0
     with progress("resamples", n_resamples) as advance:
-        for resample in _resampled_pairs(model, term, n_resamples, _generator(rng)):
+        for resample in _resampled_pairs(model, term, n_resamples, generator(rng)):
             advance(1)
             try:
                 vectors = axes_of(resample, shrinkage.whitener(resample)).vectors
@@ -161,15 +161,6 @@ def _refitted(model: Model, rows: Rows, responses: list[Floats]) -> Model:
     columns = {"resamples": model.responses * len(responses)}
     layout = replace(model.layout, response_columns=columns, sum_zero=())
     return Model(replace(model.sample, layout=layout, moments=moments, rows=None), model.options)
-
-
-def _generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise MultiaovError(
-            f"rng must be a seed such as 1, or a numpy Generator, not {rng!r}."
-        ) from None
 
 
 def _require_size(n_resamples: Any, n_coefficients: int) -> None:

@@ -35,6 +35,11 @@ def effect_sizes(model: Model, alpha: float = 0.05) -> Table:
         excess / (excess + units),
     ]
     notes = [*tests.notes, *_notes(model, alpha)]
+    if np.any(values[0] > values[2] + 1e-12):
+        notes.append(
+            "Partial eta squared is biased upward, most for a term with many df, so it can lie "
+            "above its own interval. Omega squared is nearly unbiased."
+        )
     return Table.of("Effect sizes", np.column_stack(values), tests.index, COLUMNS, notes)
 
 

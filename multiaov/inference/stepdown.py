@@ -32,9 +32,13 @@ def stepdown_of_term(
     model: Model, term: str | None, *, order: Any, adjust: str | None, covariates: bool
 ) -> Table:
     """Step down for a term. A whole ANCOVA also has the other terms that share its error."""
-    error = model.pair(term).error_name
-    pairs = {name: pair for name, pair in model.pairs.items() if pair.error_name == error}
-    return _table(pairs, model.find(term), order, adjust, covariates, model.notes)
+    errors = {
+        name: [(part.name, part.coefficient) for part in pair.error]
+        for name, pair in model.pairs.items()
+    }
+    term = model.find(term)
+    pairs = {name: pair for name, pair in model.pairs.items() if errors[name] == errors[term]}
+    return _table(pairs, term, order, adjust, covariates, model.notes)
 
 
 def added_odds(h: Floats, whitener: Floats) -> Floats:
@@ -99,7 +103,8 @@ def _ancovas(
 ) -> dict[tuple[str, str], tuple[float, ...]]:
     """Give `ms, ms_error, df_num, df_den` by response and source, for pairs with one error."""
     first = next(iter(pairs.values()))
-    names, rows = first.responses, {}
+    names = first.responses
+    rows: dict[tuple[str, str], tuple[float, ...]] = {}
     # A synthesised error's df depend on the responses, and a step must not depend on later ones.
     ends = range(1, len(names) + 1) if len(first.error) > 1 else [len(names)]
     for start, end in zip([0, *ends], ends, strict=False):

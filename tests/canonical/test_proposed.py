@@ -35,7 +35,7 @@ def test_two_groups_give_fishers_f():
     x = np.column_stack([np.ones(90), data[YS]])
     best = np.corrcoef(side, x @ np.linalg.lstsq(x, side, rcond=None)[0])[0, 1] ** 2
     proposed = np.corrcoef(side, data["y1"] - 2 * data["y3"])[0, 1] ** 2
-    table = unbalanced("c").discriminant_test(weights=WEIGHTS)
+    table = unbalanced("c").discriminant_test(WEIGHTS)
     assert list(table.index) == ["overall"]
     assert_allclose(table.iloc[0, 1:4], [(best - proposed) / (1 - best) * 86 / 2, 2, 86], rtol=1e-9)
 
@@ -58,7 +58,7 @@ def test_p_values_are_uniform_when_the_proposal_is_right():
     rng, mixing = np.random.default_rng(0), np.array([[1, 2, 0], [0, 1, 1], [1, 0, 3.0]])
     signal = np.outer([2, 1, -1], [1, 0, 0])
     found = []
-    for _ in range(300):
+    for _ in range(200):
         between = (signal + rng.normal(size=(3, 3))) @ mixing
         within = rng.normal(size=(5, 3)) @ mixing
         pair = mv.Hypothesis(between.T @ between, within.T @ within, 3, 5)

@@ -38,6 +38,13 @@ def test_a_huge_f_has_only_the_error_left_to_vary():
     assert_allclose(20 * share / (1 - share), 3 * f * special.chdtri(20, 0.975) / 20, rtol=1e-3)
 
 
+def test_an_estimate_above_its_interval_is_explained():
+    noise = {"g": np.tile(np.arange(50), 4).astype(str), "y": np.random.default_rng(0).random(200)}
+    table = mv.manova("y ~ g", noise).effect_sizes()
+    assert table["partial_eta_sq"].item() > table["upper"].item()
+    assert "biased upward" in table.notes[-1]
+
+
 def test_a_nested_term_is_measured_on_its_units():
     data, means = nested()
     table = unbalanced("site/station", data=data, random="station").effect_sizes()

@@ -18,7 +18,7 @@ from multiaov.formula.translation import Scope
 from multiaov.linalg import Floats
 from multiaov.model.fit import Model
 from multiaov.model.options import Options
-from multiaov.model.pair import RESIDUAL, ErrorPart, MatrixPair
+from multiaov.model.pair import MatrixPair
 from multiaov.model.sampling import sample_from
 
 
@@ -38,8 +38,7 @@ class Sets:
     @cached_property
     def joint(self) -> MatrixPair:
         """The products of all the variables, as an error matrix."""
-        residual = self.model.residual
-        return self.model.pair_of(residual, (ErrorPart(RESIDUAL, *residual[:2]),), "cancor")
+        return self.model.residual_pair
 
     def whiteners(self) -> tuple[Floats, Floats]:
         """Whiten each set, once it is known that the correlations are determined and below 1."""

@@ -7,7 +7,7 @@ from typing import Any
 from multiaov.data.source import as_source
 from multiaov.formula.formula import read_formula
 from multiaov.formula.syntax import require_text
-from multiaov.formula.translation import caller_scope
+from multiaov.formula.translation import Scope, caller_scope
 from multiaov.model.fit import Model
 from multiaov.model.from_stats import sample_from_stats
 from multiaov.model.options import Options
@@ -63,11 +63,18 @@ def manova(
     >>> round(float(fit.tests("wilks").loc["site", "p_value"]), 4)
     0.0082
     """
+    options = Options.checked(ss_type, random, error)
+    selecting = {"subset": subset, "weights": weights, "missing": missing}
+    return fit_in_scope(formula, data, caller_scope(), options, **selecting)
+
+
+def fit_in_scope(
+    formula: str, data: Any, scope: Scope, options: Options, **selecting: Any
+) -> ManovaResult:
+    """Fit a formula whose names, if the data lacks them, are looked up in `scope`."""
     require_text(formula)
-    options, scope = Options.checked(ss_type, random, error), caller_scope()
     read = partial(read_formula, formula, scope=scope)
-    sample = sample_from(read, data, scope, subset=subset, weights=weights, missing=missing)
-    return ManovaResult(Model(sample, options))
+    return ManovaResult(Model(sample_from(read, data, scope, **selecting), options))
 
 
 def manova_from_stats(

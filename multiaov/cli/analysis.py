@@ -15,7 +15,7 @@ from multiaov.cli.arguments import EVERY_TERM
 from multiaov.data import files
 from multiaov.data.files.options import Options as ReaderOptions
 from multiaov.errors import MultiaovError
-from multiaov.formula.formula import read_formula
+from multiaov.fitting import fit_in_scope
 from multiaov.inference.multivariate import TITLE
 from multiaov.model.fit import Model
 from multiaov.model.options import Options
@@ -34,9 +34,8 @@ def fit_model(arguments: Namespace, notes: list[str]) -> ManovaResult:
             'then the data: multiaov "cu + pb ~ site" sediments'
         )
     options = Options.checked(arguments.ss_type, arguments.random, dict(arguments.error or ()))
-    read = partial(read_formula, arguments.formula, scope={})
     selecting = _given(arguments, "subset", "weights", "missing")
-    return ManovaResult(Model(sample_from(read, _data(arguments, notes), {}, **selecting), options))
+    return fit_in_scope(arguments.formula, _data(arguments, notes), {}, options, **selecting)
 
 
 def _given(arguments: Namespace, *names: str) -> dict[str, Any]:

@@ -41,6 +41,12 @@ def test_one_way_agrees_with_statsmodels(spare):
     assert any("Roy's F is an upper bound" in note for note in table.notes)
 
 
+def test_type_3_agrees_with_statsmodels_under_sum_to_zero_coding(data):
+    expected = MANOVA.from_formula("y1 + y2 ~ C(a, Sum) * C(b, Sum)", data).mv_test()["C(a, Sum)"]
+    table = mv.manova("y1 + y2 ~ a * b", data, ss_type=3)["a"].tests(hotelling="mckeon")
+    assert_allclose(table.iloc[[1, 0, 2, 3], [0, 2, 3, 1, 4]], expected["stat"].astype(float), 1e-9)
+
+
 def test_effect_sizes_follow_from_the_statistics():
     table = mv.manova(". ~ g", groups((5, 6, 7), 3)).tests().loc["g"]
     v, w, t, r = table["value"]

@@ -22,7 +22,9 @@ def test_every_public_name_has_a_docstring():
 
 @pytest.mark.parametrize("module", [mv, mv.breeding], ids=lambda module: module.__name__)
 def test_every_entry_point_has_an_example(module):
-    functions = [each for name in module.__all__ if inspect.isfunction(each := getattr(module, name))]
+    functions = [
+        each for name in module.__all__ if inspect.isfunction(each := getattr(module, name))
+    ]
     assert [each.__name__ for each in functions if ">>>" not in each.__doc__] == []
 
 

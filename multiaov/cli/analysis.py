@@ -17,9 +17,7 @@ from multiaov.data.files.options import Options as ReaderOptions
 from multiaov.errors import MultiaovError
 from multiaov.fitting import fit_in_scope
 from multiaov.inference.multivariate import TITLE
-from multiaov.model.fit import Model
 from multiaov.model.options import Options
-from multiaov.model.sampling import sample_from
 from multiaov.posthoc.comparisons import METHODS
 from multiaov.report.summary import Summary
 from multiaov.result import ManovaResult

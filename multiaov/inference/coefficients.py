@@ -8,7 +8,6 @@ from multiaov import limits
 from multiaov.errors import MultiaovError, listing, require_fraction
 from multiaov.model.coefficients import Coefficients
 from multiaov.model.fit import Model
-from multiaov.model.pair import MatrixPair
 from multiaov.report.summary import Table, crossed_index
 
 
@@ -27,13 +26,15 @@ def vcov(coefficients: Coefficients) -> pd.DataFrame:
             f"vcov would have {size:,} rows, and the limit is {limits.COVARIANCE_ROWS:,}. "
             "Use coef_table() for standard errors, or contrast() for chosen comparisons."
         )
-    values = np.kron(residual_pair(model, "vcov").covariance, coefficients.unscaled_covariance())
+    require_one_error(model, "vcov")
+    values = np.kron(model.residual_pair.covariance, coefficients.unscaled_covariance())
     return pd.DataFrame(values, _index(coefficients), _index(coefficients))
 
 
 def coef_table(coefficients: Coefficients, alpha: float) -> Table:
     require_fraction("alpha", alpha)
-    residual = residual_pair(coefficients.model, "coef_table()")
+    require_one_error(coefficients.model, "coef_table()")
+    residual = coefficients.model.residual_pair
     estimate = coefficients.estimates.T.ravel()
     se = np.sqrt(np.outer(residual.variances, coefficients.unscaled_variances())).ravel()
     half = -special.stdtrit(residual.df_error, alpha / 2) * se
@@ -51,14 +52,13 @@ def coef_table(coefficients: Coefficients, alpha: float) -> Table:
     return Table.of("Coefficients", columns, _index(coefficients), notes=notes)
 
 
-def residual_pair(model: Model, purpose: str) -> MatrixPair:
-    """Give the residual error, for a method that is right only if it tests every term."""
+def require_one_error(model: Model, purpose: str) -> None:
+    """Refuse a method that is right only if the residual tests every term."""
     if model.has_other_errors:
         raise MultiaovError(
             f"{purpose} rests on the residual error, but this fit tests terms against other "
             "errors. Use estimates(), contrast() or posthoc(), which take the right ones."
         )
-    return model.residual_pair
 
 
 def _index(coefficients: Coefficients) -> pd.MultiIndex:

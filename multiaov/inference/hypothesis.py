@@ -53,7 +53,9 @@ class Hypothesis(Result, MatrixPair):
             raise MultiaovError(f"H is {len(h)} by {len(h)} but E is {len(e)} by {len(e)}.")
         responses = labels or tuple(f"y{j + 1}" for j in range(len(h)))
         error = (ErrorPart("as given", e, df_error),)
-        MatrixPair.__init__(self, h, int(df), error, responses, np.zeros(len(h)))
+        MatrixPair.__init__(
+            self, h, int(df), error, responses, np.zeros(len(h)), name="the given matrices"
+        )
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A Hypothesis is frozen, so {name!r} cannot be set.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multiaov.errors import MultiaovError
-from multiaov.inference.coefficients import residual_pair
+from multiaov.inference.coefficients import require_one_error
 from multiaov.linalg import Floats
 from multiaov.model.coefficients import Coefficients
 from multiaov.model.pair import RESIDUAL
@@ -18,7 +18,7 @@ from multiaov.posthoc.weights import read_weights
 
 def hypothesis(coefficients: Coefficients, L: Any, M: Any, C: Any) -> Contrast:
     model = coefficients.model
-    residual_pair(model, "hypothesis()")
+    require_one_error(model, "hypothesis()")
     # Coefficients treat every term as fixed, as in coef_table().
     residual = model.residual._replace(expected=np.ones(1))
     variation = Variation((), {RESIDUAL: residual} if residual.df else {}, model.design.noise)

@@ -6,7 +6,7 @@ from multiaov.errors import MultiaovError, listing
 from multiaov.linalg import Floats
 from multiaov.model.design import Design
 from multiaov.model.fit import Model
-from multiaov.model.pair import RESIDUAL, ErrorPart, MatrixPair
+from multiaov.model.pair import MatrixPair
 from multiaov.model.projection import Projection
 from multiaov.model.variation import Effect
 
@@ -36,8 +36,7 @@ def added_pair(small: Model, large: Model) -> MatrixPair:
         )
     residual = large.residual
     effect = Effect(small.residual.ssp - residual.ssp, df, residual.expected)
-    error = (ErrorPart(RESIDUAL, residual.ssp, residual.df),)
-    return large.pair_of(effect, error, f"what {texts[1]} adds to {texts[0]}")
+    return large.pair_of(effect, large.residual_pair.error, f"what {texts[1]} adds to {texts[0]}")
 
 
 def _require_same_data(small: Model, large: Model) -> None:

@@ -64,16 +64,17 @@ class Contents:
         return item
 
     def _figure(
-        self, what: str, caption: str, plot: str, *arguments: Any, **options: Any
+        self, what: str, caption: str, plot: str, *arguments: Any, levels: int = 0, **options: Any
     ) -> list[Item]:
         def draw() -> Figure:
             from multiaov import plot as plots
-            from multiaov.plot.canvas import require_matplotlib
+            from multiaov.plot.canvas import height_for, require_matplotlib
 
             require_matplotlib()
             from matplotlib.figure import Figure as Canvas
 
-            canvas, image = Canvas(figsize=(6.4, 4.8), layout="constrained"), io.BytesIO()
+            canvas = Canvas(figsize=(6.4, height_for(levels)), layout="constrained")
+            image = io.BytesIO()
             getattr(plots, plot)(self._fit, *arguments, ax=canvas.add_subplot(), **options)
             canvas.savefig(image, format="png", dpi=130, metadata={"Software": None})
             return Figure(image.getvalue(), caption)
@@ -180,7 +181,7 @@ class Contents:
         for response in [] if isinstance(item, Absence) else responses[:MOST_MEANS_PLOTS]:
             caption = f"Means of {response} by {term.name}, with intervals and letters."
             yield from self._figure(
-                "Plot of means", caption, "means", term.name, response, **options
+                "Plot of means", caption, "means", term.name, response, levels=size, **options
             )
 
     def _without_design_notes(self, sections: Any, notes: Any) -> Summary:

@@ -67,7 +67,7 @@ def _p(value: float) -> str:
 
 
 def _share(value: float) -> str:
-    return f"partial η² = {value:.2f}".replace("0.", ".")
+    return "partial η² < .01" if value < 0.005 else f"partial η² = {value:.2f}".replace("0.", ".")
 
 
 def _number(value: float, *, bounded: bool) -> str:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from multiaov.limits import P_EXACT_BOUND
 
+P_VALUES = ("p_value", "p_adjusted", "p_exact", "p_gg", "p_hf", "p_chi2")
+
 
 class Grid(NamedTuple):
     """Headings and rows of text. The first `n_labels` columns are the index."""
@@ -49,15 +51,19 @@ def heading(name: Any) -> str:
     return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
+def is_df(name: object) -> bool:
+    return name in ("df", "df_num", "df_den", "df_error")
+
+
 def format_column(name: str, column: pd.Series) -> list[str]:
     if column.dtype.kind != "f":
         return [str(value) for value in column]
     values = column.to_numpy(float).tolist()
     if name == "p_exact":
         return [format_exact_p(value) for value in values]
-    if name in ("p_value", "p_adjusted", "p_gg", "p_hf", "p_chi2"):
+    if name in P_VALUES:
         return [format_p(value) for value in values]
-    if name == "df" or name.startswith("df_"):
+    if is_df(name):
         return [format_df(value) for value in values]
     return format_numbers(values)
 

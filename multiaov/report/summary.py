@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from multiaov.report import markup, records, text
+from multiaov.report.cells import P_VALUES, format_df, is_df
 from multiaov.report.document import Document
 
 
@@ -60,7 +61,7 @@ class Result:
 
 
 class Table(pd.DataFrame):
-    """A DataFrame that prints its `notes` beneath it. What is derived from it is a plain one."""
+    """A DataFrame that prints its `notes` beneath it, and keeps them when rounded or cut."""
 
     @classmethod
     def of(
@@ -85,14 +86,27 @@ class Table(pd.DataFrame):
         """Lay the table out for reading."""
         return Summary(self.attrs.get("title", ""), sections=[("", self)], notes=self.notes)
 
-    def __repr__(self) -> str:
-        # In a terminal pandas would hide the middle columns, which is where the p-values are.
-        with pd.option_context("display.max_columns", 40, "display.width", text.WIDTH):
-            return "\n".join([super().__repr__(), *text.note_lines(self.notes)])
+    @property
+    def _constructor(self) -> type["Table"]:
+        return Table
 
-    def _repr_html_(self) -> str | None:
-        table = super()._repr_html_()
-        return table and table + markup.html_notes(self.notes)
+    def _display(self) -> dict[str, Any]:
+        """Show every column, and p-values by their digits: pandas would print 0.000000."""
+        formats = {
+            name: "{:.4g}".format if name in P_VALUES else format_df
+            for name, dtype in self.dtypes.items()
+            if dtype.kind == "f" and (name in P_VALUES or is_df(name))
+        }
+        rows = {key: pd.get_option(f"display.{key}") for key in ("max_rows", "min_rows")}
+        return {"formatters": formats, "max_cols": 40, "show_dimensions": "truncate", **rows}
+
+    def __repr__(self) -> str:
+        table = self.to_string(line_width=text.WIDTH, **self._display())
+        return "\n".join([table, *text.note_lines(self.notes)])
+
+    def _repr_html_(self) -> str:
+        options = {key: value for key, value in self._display().items() if key != "min_rows"}
+        return self.to_html(notebook=True, **options) + markup.html_notes(self.notes)
 
 
 def crossed_index(outer: Iterable[Any], inner: Iterable[Any], names: list[str]) -> pd.MultiIndex:

@@ -30,7 +30,7 @@ def as_text(document: Document) -> str:
     for name, panels in tables:
         lines += [""] * (lines[-1] != rule) + (_wrap(name) if name else [])
         for number, panel in enumerate(panels):
-            lines += [""] * (number > 0) + panel
+            lines += panel[1:] if lines[-1] == rule else [""] * (number > 0) + panel
     return "\n".join([*lines, rule, *note_lines(document.notes)])
 
 

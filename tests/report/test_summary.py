@@ -49,6 +49,19 @@ def test_the_summary_has_the_header_the_tests_and_the_notes():
     assert "Note: Roy" in fit.tests()._repr_html_()
 
 
+def test_a_table_keeps_its_notes_when_rounded_or_cut():
+    table = mv.manova(". ~ species", mv.datasets.load("iris")).tests()
+    for part in (
+        table.round(2),
+        table.loc["species"],
+        table[["F"]],
+        table.sort_values("F").head(2),
+    ):
+        assert part.notes == table.notes
+        assert "Note: Roy" in repr(part)
+    assert "9.742e-53" in repr(table)  # R gives Pillai's p as 9.742163e-53.
+
+
 def test_text_stays_within_100_columns_and_loses_nothing(data):
     names = {"y1": "r" * 130, "y2": "dry mass of the whole shoot at the second harvest (g)"}
     data = data.rename(columns=names | {"a": "A" * 60, "b": "B\x1b[31m\n"})

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from multiaov.errors import MultiaovError
+from multiaov.errors import MultiaovError, generator
 from multiaov.linalg import Ints
 
 MOST_RESAMPLES = 100_000_000
@@ -39,13 +39,7 @@ class Budget:
                 f"n_resamples must be a whole number from 1 to {MOST_RESAMPLES:,}, such as 9999, "
                 f"not {n_resamples!r}."
             )
-        try:
-            generator = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise MultiaovError(
-                f"rng must be a seed, such as 1, or a numpy Generator, not {rng!r}."
-            ) from None
-        return cls(int(n_resamples), int(generator.integers(2**63)))
+        return cls(int(n_resamples), int(generator(rng).integers(2**63)))
 
 
 class Arrangements:
@@ -114,14 +108,14 @@ class Arrangements:
         lengths = np.bincount(self._blocks)[self._blocks]
         places = np.lexsort((self._blocks, lengths))
         stacks = [places[lengths[places] == n].reshape(-1, n) for n in np.unique(lengths)]
-        generators = np.random.default_rng(self._seed).spawn(len(stacks))
+        streams = np.random.default_rng(self._seed).spawn(len(stacks))
         for done in range(0, self.count, size):
             orders = self._unmoved(min(size, self.count - done))
             if not self._blocks.any():
-                generators[0].permuted(orders, axis=-1, out=orders)
+                streams[0].permuted(orders, axis=-1, out=orders)
             else:
-                for stack, generator in zip(stacks, generators, strict=True):
-                    orders[:, stack] = generator.permuted(orders[:, stack], axis=-1)
+                for stack, stream in zip(stacks, streams, strict=True):
+                    orders[:, stack] = stream.permuted(orders[:, stack], axis=-1)
             yield orders
 
 

@@ -56,7 +56,8 @@ class Numbers:
         long_identifiers = values.dtype.kind in "iu" and np.any(np.abs(values) > _EXACT_INTEGERS)
         values = values.copy() if long_identifiers else values.astype(float)
         if values.ndim == 1:
-            return pd.Series(values, index, name=name, copy=False)
+            series = pd.Series(values, index, name=name, copy=False)
+            return series.astype("Float64") if series.hasnans else series
         return pd.DataFrame(values, index, list(self.labels)) if self.labels else values
 
 
@@ -94,11 +95,14 @@ class Factor:
         return replace(self, codes=codes, levels=self.levels[present])
 
     def to_pandas(self, index: pd.Index, name: str) -> pd.Series:
-        """Give the column, which has no missing values by now, to a formula's expression."""
-        if self.declared:
+        """Give the column to an expression. Only a condition's can have missing values."""
+        if self.ordered or (self.declared and self.finite()):
             values = pd.Categorical.from_codes(self.codes, self.levels, self.ordered)
-            return pd.Series(values, index, name=name)
-        return pd.Series(self.levels.take(self.codes), index, name=name)
+        elif self.finite():
+            values = self.levels.take(self.codes)
+        else:  # A nullable type makes a comparison with a missing value missing, as in R.
+            values = pd.array(self.levels.tolist()).take(self.codes, allow_fill=True)
+        return pd.Series(values, index, name=name)
 
 
 Column = Numbers | Factor

@@ -121,7 +121,9 @@ def _subset_mask(source: Source, subset: Any) -> Mask:
         if given.inferred_type != "boolean":
             return _labelled_rows(source.index, given)
     column = source.column_or_values(subset, "subset")
-    if not isinstance(column, Factor) or column.levels.inferred_type != "boolean":
+    if not isinstance(column, Factor) or not all(
+        isinstance(v, bool) for v in column.levels.tolist()
+    ):
         raise MultiaovError(
             "subset must be true or false for each row, such as data['depth'] > 10 or "
             "'depth > 10', or a list of row labels."

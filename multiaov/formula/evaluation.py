@@ -51,7 +51,8 @@ def choose_rows(
     if isinstance(subset, str):
         subset = read_condition(subset, source, scope)
     if isinstance(subset, Expression):
-        subset = _rows_meeting(subset, source)
+        inputs = {name: source[name] for name in subset.inputs}
+        subset = as_factor(subset.evaluate(inputs, source.index), "subset")
     return select_rows(source, formula.inputs, subset=subset, weights=weights, missing=missing)
 
 
@@ -127,14 +128,3 @@ def on_whole_index(values: Floats, selection: Selection, columns: Any) -> pd.Dat
     whole = np.full((len(selection.whole_index), values.shape[1]), np.nan)
     whole[slice(None) if selection.positions is None else selection.positions] = values
     return pd.DataFrame(whole, selection.whole_index, columns)
-
-
-def _rows_meeting(condition: Expression, source: Source) -> Factor:
-    complete = select_rows(source, condition.inputs)
-    if not len(complete):
-        return Factor(np.full(len(source), -1), pd.Index([False]))
-    inputs = {name: complete.of(source[name]) for name in condition.inputs}
-    value = as_factor(condition.evaluate(inputs, complete.index), "subset")
-    codes = np.full(len(source), -1)
-    codes[slice(None) if complete.positions is None else complete.positions] = value.codes
-    return Factor(codes, value.levels)

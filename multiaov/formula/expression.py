@@ -3,6 +3,7 @@
 import ast
 import importlib
 import pickle
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -39,6 +40,8 @@ class Expression:
         Captured names that did not survive pickling.
     parts : tuple of str
         The labels of the columns that it first gave, if it gave a frame.
+    is_condition : bool
+        Whether it selects rows, and so may meet and give missing values.
     """
 
     label: str
@@ -50,6 +53,7 @@ class Expression:
     row_by_row: bool | None = True
     lost: tuple[str, ...] = ()
     parts: tuple[str, ...] = ()
+    is_condition: bool = False
 
     @classmethod
     def of_column(cls, name: str, label: str | None = None) -> "Expression":
@@ -83,7 +87,8 @@ class Expression:
         if self.code is None:
             return self._in_first_order(columns[self.columns["_c0"]])
         value = self._run(columns, index)
-        require_finite(value, self.label, index)
+        if not self.is_condition:
+            require_finite(value, self.label, index)
         if self.row_by_row is None:
             self.row_by_row = self._agrees_on_single_rows(columns, index, value)
         return self._in_first_order(value)
@@ -155,11 +160,11 @@ class Expression:
     def _failure(
         self, error: Exception, columns: Mapping[str, Column], index: pd.Index
     ) -> MultiaovError:
-        reason = str(error)
-        for alias, name in (self.columns | self.functions).items():
-            reason = reason.replace(alias, name)
+        names = self.columns | self.functions
+        reason = re.sub(r"\b_[cf]\d+\b", lambda alias: names.get(alias[0], alias[0]), str(error))
         message = f"{self.label!r} cannot be computed ({type(error).__name__}: {reason})."
-        if isinstance(error, TypeError | ValueError):
+        takes_text = {"C", "factor", "relevel", "ordered"} & set(self.functions.values())
+        if isinstance(error, TypeError | ValueError) and not takes_text:
             try:
                 for name in self.inputs:
                     as_numbers(columns[name], name, index)
@@ -215,7 +220,9 @@ def _pack(value: Any) -> bytes | str | None:
 
 def _same(first: Column, second: Column) -> bool:
     if isinstance(first, Factor) and isinstance(second, Factor):
-        return first.finite() and first.levels[first.codes[0]] == second.levels[second.codes[0]]
+        if not (first.finite() and second.finite()):
+            return first.finite() == second.finite()
+        return first.levels[first.codes[0]] == second.levels[second.codes[0]]
     if isinstance(first, Numbers) and isinstance(second, Numbers):
         return first.values.shape == second.values.shape and np.allclose(
             first.values, second.values, rtol=1e-11, atol=0

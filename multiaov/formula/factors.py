@@ -50,6 +50,22 @@ def coded(values: Any, contrast: Any = None, levels: Any = None) -> Factor:
     return replace(factor(values, levels), coding=contrast)
 
 
+def as_text(values: Any) -> pd.Series:
+    """Spell each value as its level is spelt: block 1 is "1", not "1.0"."""
+    column = as_factor(values, "as.character()")
+    spelt = np.append(column.levels.map(str).to_numpy(object), None)[column.codes]
+    return pd.Series(spelt, getattr(values, "index", None))
+
+
+def interaction(*columns: Any) -> pd.Categorical:
+    """Make one factor of several, with levels such as "a1.b2"."""
+    first, *rest = (as_text(column).reset_index(drop=True) for column in columns)
+    joined = first.str.cat(rest, sep=".")
+    if joined.nunique() < len(pd.concat([first, *rest], axis=1).drop_duplicates()):
+        raise MultiaovError("interaction() would give two combinations one name. Write a:b.")
+    return pd.Categorical(joined)
+
+
 def relevel(values: Any, ref: Any) -> Factor:
     """Move one level to the front, where treatment contrasts take their reference."""
     column = factor(values)

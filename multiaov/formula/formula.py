@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from formulaic.parser.types import Token
 
@@ -100,7 +100,7 @@ def read_condition(text: str, source: Source, scope: Scope) -> Expression:
     """Read an expression that is given apart from the formula, such as a subset."""
     if text in source:
         return Expression.of_column(text)
-    return translate(Span(text, text, 0, len(text)), source, scope)
+    return replace(translate(Span(text, text, 0, len(text)), source, scope), is_condition=True)
 
 
 def require_distinct(names: list[str], kind: str) -> None:

@@ -1,5 +1,6 @@
 """The names that every formula knows."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from multiaov.data.columns import Factor, Numbers, as_numbers, clean
 from multiaov.errors import MultiaovError
 from multiaov.formula import compositions, factors
 from multiaov.formula.factors import Coding
+from multiaov.formula.operators import OPERATORS
 
 
 def _log(values: Any, base: float | None = None) -> Any:
@@ -73,11 +75,14 @@ RESERVED: dict[str, Any] = {
 # Found after them, so that a caller's `logit` or `center` is never shadowed.
 CONVENIENT: dict[str, Any] = {
     "pd": pd,
-    "%in%": lambda values, members: pd.Series(values).isin(
-        [members] if np.isscalar(members) else members
-    ),
+    **OPERATORS,
     "as.factor": factors.factor,
     "as.numeric": _as_numeric,
+    "as.integer": lambda values: np.trunc(_as_numeric(values)),
+    "as.character": factors.as_text,
+    "droplevels": factors.factor,
+    "interaction": factors.interaction,
+    "cut": lambda values, breaks, **options: pd.cut(values, breaks, **options),
     "ordered": factors.ordered,
     "relevel": factors.relevel,
     "c": lambda *values: list(values),
@@ -85,8 +90,10 @@ CONVENIENT: dict[str, Any] = {
     "mean": np.mean,
     "median": np.median,
     "sd": lambda values: np.std(values, ddof=1),
-    "pmin": np.minimum,
-    "pmax": np.maximum,
+    "pmin": lambda *values: reduce(np.minimum, values),
+    "pmax": lambda *values: reduce(np.maximum, values),
+    "sign": np.sign,
+    "is.na": pd.isna,
     "floor": np.floor,
     "ceiling": np.ceil,
     "asin": np.arcsin,

@@ -10,7 +10,6 @@ import keyword
 import re
 from collections import ChainMap
 from collections.abc import Mapping
-from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ import pandas as pd
 
 from multiaov.data.source import Source
 from multiaov.errors import calling_frame, listing, suggestion
+from multiaov.formula import operators
 from multiaov.formula.expression import Expression
 from multiaov.formula.functions import CONVENIENT, RESERVED, ROW_BY_ROW
 from multiaov.formula.syntax import QUOTED, Span
@@ -26,13 +26,11 @@ Scope = Mapping[str, Any]
 
 _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _PIECE = re.compile(
-    rf"Q\s*\(\s*(?P<q>{QUOTED})\s*\)|(?P<quoted>{QUOTED})|(?P<number>\.?\d[\w.]*)"
+    rf"Q\s*\(\s*(?P<q>{QUOTED})\s*\)|(?P<quoted>{QUOTED})"
+    r"|(?P<first>\d+)L?:(?P<last>\d+)L?(?![^[]*\])|(?P<number>\.?\d[\w.]*)"
     rf"|(?P<name>{_NAME})(?P<key>\[\s*(?:{QUOTED})\s*\])?(?=\s*(?P<next>==|.?))"
-    r"|(?P<operator>\^|%%|%/%|%in%|!(?!=)|&&?|\|\|?|\n)"
+    rf"|(?P<operator>{operators.PATTERN})"
 )
-# Python's words for logic bind as loosely as R's signs do; `_Elementwise` then vectorises them.
-_R_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "%in%": " in ", "!": " not ", "\n": " "}
-_R_OPERATORS |= {"&": " and ", "&&": " and ", "|": " or ", "||": " or "}
 _SYNTAX = {"and", "or", "not", "in", "is", "if", "else", "for", "lambda", "True", "False", "None"}
 _ABSENT = object()
 
@@ -64,6 +62,7 @@ class _Translator:
 
     def expression(self, label: str | None) -> Expression:
         text = self.span.text
+        operators.require_clear_modulo(self.span)
         try:
             tree = ast.parse(_PIECE.sub(self._replace, text).strip(), mode="eval")
         except (SyntaxError, RecursionError, MemoryError):
@@ -81,7 +80,7 @@ class _Translator:
             return Expression.of_column(self.columns[tree.body.id], label or plain)
         return Expression(
             label=label or text,
-            code=ast.unparse(_Elementwise(self.functions).visit(tree)),
+            code=ast.unparse(operators.Elementwise(self.functions).visit(tree)),
             columns=self.columns,
             functions=self.functions,
             captured=self.captured,
@@ -92,14 +91,16 @@ class _Translator:
     def _replace(self, piece: re.Match[str]) -> str:
         place = self.span.part(self.span.start + piece.start(), self.span.start + piece.end())
         if piece["operator"]:
-            return _R_OPERATORS[piece["operator"]]
+            return operators.SPELLINGS[piece["operator"]]
         before = self.span.text[: piece.start()].rstrip()
         is_option = before.endswith("=") and not before.endswith(("==", "<=", ">=", "!="))
         if piece["q"] or piece[0].startswith("`"):
             name = piece[0][1:-1] if piece["quoted"] else ast.literal_eval(piece["q"])
             return self._column(name, place)
+        if piece["first"]:
+            return f"[*range({int(piece['first'])}, {int(piece['last']) + 1})]"
         if not piece["name"]:
-            return piece[0]
+            return piece[0].removesuffix("L")
         name, key = piece["name"], piece["key"] or ""
         if name.startswith(".") and before.endswith((")", "]", "`")):
             self.row_by_row = False  # A method of what came before.
@@ -129,6 +130,8 @@ class _Translator:
             if head == name and not called:
                 self.unresolved.setdefault(alias, place)
             return alias + name[len(head) :] + key
+        if called and head != name:
+            raise place.error(_unknown_function(name, self.scope))
         if keyword.iskeyword(head) or not head:
             raise self._unknown(name, place)
         self.row_by_row = False
@@ -184,35 +187,6 @@ class _Translator:
         return f"{suggestion(name, names)} Its columns are {listing(names, 12) or 'none'}."
 
 
-class _Elementwise(ast.NodeTransformer):
-    """Make `and`, `or`, `not` and `in` act on each row, adding numpy to `functions` if needed."""
-
-    def __init__(self, functions: dict[str, str]) -> None:
-        self.functions = functions
-
-    def _call(self, name: str, *arguments: ast.expr) -> ast.expr:
-        self.functions["_np"] = "np"
-        return ast.Call(ast.Attribute(ast.Name("_np"), name), list(arguments), [])
-
-    def visit(self, node: ast.AST) -> Any:
-        if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
-            return node  # These see one value at a time.
-        self.generic_visit(node)
-        if isinstance(node, ast.BoolOp):
-            name = "logical_and" if isinstance(node.op, ast.And) else "logical_or"
-            return reduce(partial(self._call, name), node.values)
-        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
-            return self._call("logical_not", node.operand)
-        if isinstance(node, ast.Compare) and [type(op) for op in node.ops] in (
-            [ast.In],
-            [ast.NotIn],
-        ):
-            self.functions["_in"] = "%in%"
-            found = ast.Call(ast.Name("_in"), [node.left, node.comparators[0]], [])
-            return found if isinstance(node.ops[0], ast.In) else self._call("logical_not", found)
-        return node
-
-
 def _is_ufunc(name: str) -> bool:
     return name.startswith("np.") and isinstance(getattr(np, name[3:], None), np.ufunc)
 
@@ -222,5 +196,6 @@ def _unknown_function(name: str, scope: Scope) -> str:
         return "offset() is not supported. Subtract it from each response: I(y - x)."
     if name == "Error":
         return "Error() stands once on the right side, joined to the rest by +."
-    own = [key for key, value in scope.items() if callable(value) and isinstance(key, str)]
-    return f"There is no function {name!r}.{suggestion(name, [*RESERVED, *CONVENIENT, *own])}"
+    known = [key for key, value in {**scope, **CONVENIENT, **RESERVED}.items() if callable(value)]
+    near = suggestion(name, [key for key in known if str(key)[:1] == name[:1]])
+    return f"There is no function {name!r}.{near or ' Define it, or add its values as a column.'}"

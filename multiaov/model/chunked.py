@@ -176,6 +176,8 @@ class _Plan:
 
 
 def _first(column: Column) -> Any:
+    if column.missing()[0]:
+        return None
     return (
         column.values[0].tolist() if isinstance(column, Numbers) else column.levels[column.codes[0]]
     )

@@ -24,22 +24,25 @@ class Line:
 
 
 def with_implied_parents(design: Design, terms: Sequence[Term], random: set[str]) -> list[Term]:
-    """Read `site + station` as `site/station` when a random factor's labels are unique.
+    """Read `site + station` as `site/station` when labels are unique and either is random.
 
     Otherwise `site` would be adjusted for the stations that make it up, and have nothing left.
     """
     found = list(terms)
-    for at, term in enumerate(terms):
-        parents = [
-            parent
+    for at, term in enumerate(terms if random else ()):
+        links = [
+            (child, parent)
+            for child in term.factors
             for parent in design.layout.factors
-            if parent not in term.factors
-            and any(determines(design, child, parent) for child in random & set(term.factors))
+            if parent not in term.factors and determines(design, child, parent)
         ]
+        varying = {child for child, parent in links if child in random or parent in random}
+        parents = list(dict.fromkeys(parent for child, parent in links if child in varying))
         wider = replace(term, factors=(*parents, *term.factors))
         if parents and all(other.members != wider.members for other in found):
             found[at] = wider
-    return found
+    # A term takes the place that it would have had if its parents had been written.
+    return sorted(found, key=lambda term: len(term.members))
 
 
 def ordinary_lines(
@@ -50,7 +53,7 @@ def ordinary_lines(
     by_hand: Mapping[Term, Term | None],
 ) -> tuple[dict[str, Line], Variation]:
     """Test terms against errors that follow from the `declared` random terms, unless `by_hand`."""
-    effects = {term: sums.effect(term, ss_type) for term in tested}
+    effects = {term: _effect(sums, term, ss_type, declared) for term in tested}
     named = {term.name: effects[term] for term in sums.random} | {RESIDUAL: sums.residual}
     sources = {name: source for name, source in named.items() if source.df > 0}
     variation = Variation(tuple(sums.random), sources, sums.design.noise)
@@ -63,6 +66,22 @@ def ordinary_lines(
             error = derived_error(variation, declared, term, effect)
         lines[term.name] = Line(term, effect, error)
     return lines, variation
+
+
+def _effect(sums: Sums, term: Term, ss_type: int, declared: Sequence[Term]) -> Effect:
+    """Give a term's effect, not adjusted for a random term that would take up all of it.
+
+    A covariate measured on whole plots varies only among them, so they become its error.
+    """
+    effect = sums.effect(term, ss_type)
+    if effect.df or ss_type == 1 or term in sums.random:
+        return effect
+    optional = [each for each in declared if not each.contains(term)]
+    for degree in sorted({len(each.members) for each in optional}, reverse=True):
+        kept = [t for t in sums.terms if t not in optional or len(t.members) < degree]
+        if (among := Sums(sums.design, kept, sums.random).effect(term, ss_type)).df:
+            return among
+    return effect
 
 
 def derived_error(

@@ -24,6 +24,17 @@ def design_notes(
     for term in sums.whole.terms:
         if len(term.factors) > 1 and term in sums.terms:
             yield from _empty_cells(sums.design, term, nesting)
+    split = {
+        line.term.name
+        for n, line in lines.items()
+        if n != line.term.name and not line.term.covariates
+    }
+    if split and not is_balanced(sums.design, [*sums.terms, *sums.beneath]):
+        yield (
+            f"Missing or unequal rows spread {listing(sorted(split))} over several strata, which "
+            "uses up their df and widens intervals. Write the strata as terms and name them with "
+            "random= to avoid that."
+        )
     for name, line in lines.items():
         df = line.effect.df
         if df == 0:

@@ -88,3 +88,23 @@ def test_no_rows_left_says_why(data):
 def test_an_unknown_keyword_is_a_type_error(data):
     with pytest.raises(TypeError, match="weight"):
         mv.manova(FORMULA, data, weight="w")
+
+
+@pytest.mark.parametrize(
+    ("condition", "expected"),
+    [
+        ("w > 1 | z > 4", lambda d: (d.w > 1) | (d.z > 4)),
+        ("!(w > 1 & z > 4)", lambda d: (d.w <= 1) | (d.z <= 4)),
+        ("is.na(w) | c != 'c1'", lambda d: d.w.isna() | (d.c == "c2")),
+        ("c.isna() or log(w) + 1 > 1", lambda d: d.c.isna() | (d.w > 1)),
+        ("!is.na(c)", lambda d: d.c.notna()),
+    ],
+)
+def test_a_missing_value_excludes_a_row_only_if_it_leaves_the_condition_open(
+    data, condition, expected
+):
+    data.loc[::3, "w"] = data.loc[::4, "c"] = np.nan
+    rows = data.index[expected(data)]
+    assert mv.manova("y1 ~ a", data, subset=condition).fitted.index.equals(rows)
+    chunks = [data.iloc[start : start + 4] for start in range(0, 90, 4)] + [data.iloc[:0]]
+    assert mv.manova("y1 ~ a", chunks, subset=condition).nobs == len(rows)

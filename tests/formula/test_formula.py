@@ -269,3 +269,29 @@ def test_a_function_that_cannot_be_pickled_is_left_out(data):
     pd.testing.assert_frame_equal(loaded.residuals, fit.residuals)
     with pytest.raises(MultiaovError, match="'half' could not be pickled"):
         loaded.predict(data)
+
+
+@pytest.mark.parametrize(
+    ("written", "computed"),
+    [
+        ("I((x > 5) + (z > 4) - -flag)", lambda d: 1.0 * (d.x > 5) + (d.z > 4) + d.flag),
+        ("I(4 < x < 6 | !flag)", lambda d: d.x.between(4, 6, "neither") | ~d.flag),
+        ("pmin(x, 5, z)", lambda d: d[["x", "z"]].min(axis=1).clip(upper=5)),
+        ("I((2 * k) %% 3 + 0.5 * (k %/% 2L))", lambda d: 2 * d.k % 3 + 0.5 * (d.k // 2)),
+        ("factor(k, levels = 0:3)", lambda d: d.k.astype(str)),
+        ("as.character(k)", lambda d: d.k.astype(str)),
+        ("I(as.integer(x) / 3)", lambda d: np.trunc(d.x) / 3),
+        ("interaction(a, factor(k))", lambda d: d.a + d.k.astype(str)),
+        ("cut(z, breaks = c(0, 3, 9))", lambda d: d.z > 3),
+    ],
+)
+def test_rs_operators_and_functions_mean_what_they_do_in_r(data, written, computed):
+    data = data.assign(flag=data["c"] == "c1", k=np.arange(90) % 4).set_axis(range(90, 0, -1))
+    expected = mv.manova("y1 + y2 ~ I(v)", data.assign(v=computed(data)))
+    assert_same_tests(mv.manova(f"y1 + y2 ~ {written}", data), expected)
+
+
+@pytest.mark.parametrize("written", ["I(2 * z %% 3)", "I(x / (z + 1) %/% 2)"])
+def test_a_modulo_that_r_would_group_otherwise_is_refused(data, written):
+    with pytest.raises(MultiaovError, match="Put brackets round"):
+        mv.manova(f"y1 ~ {written}", data)

@@ -210,3 +210,39 @@ def test_weights_reach_the_strata(plots):
     assert_same_tests(
         fit, mv.manova("y1 + y2 ~ v + Error(block/v)", plots.loc[plots.index.repeat(plots["w"])])
     )
+
+
+@pytest.mark.parametrize("ss_type", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("spelt", "short", "parents", "random"),
+    [
+        ("v * n + v:n:block", "block + v * n", ["v", "n"], "block"),
+        ("v + v:block + s + v:s", "v * s + block", ["v"], "block"),
+        ("v + v:block + n + v:n", "block + v * n", ["v"], "v"),
+    ],
+)
+def test_unique_labels_imply_their_parents(plots, spelt, short, parents, random, ss_type):
+    rows = plots.drop(index=[3, 40, 77])
+    unique = rows.assign(block=rows[[*parents, "block"]].sum(axis=1))
+    fit = mv.manova(f"y1 + y2 ~ {short}", unique, random=random, ss_type=ss_type)
+    expected = mv.manova(f"y1 + y2 ~ {spelt}", rows, random=random, ss_type=ss_type)
+    for term in fit.terms:
+        assert_allclose(fit[term].H, expected[term].H, rtol=1e-8)
+        assert_allclose(fit[term].E, expected[term].E, rtol=1e-8)
+    assert_allclose(fit.estimates("v"), expected.estimates("v"), rtol=1e-8)
+
+
+@pytest.mark.parametrize("ss_type", [2, 3])
+def test_a_covariate_of_whole_plots_is_tested_among_them(plots, ss_type):
+    plots["soil"] = plots.groupby(["block", "v"])["x"].transform("first")
+    fit = mv.manova(
+        "y1 + y2 ~ block + v * n + soil + block:v", plots, random="block", ss_type=ss_type
+    )
+    means = plots.groupby(["block", "v"], as_index=False)[["y1", "y2", "soil"]].mean()
+    expected = mv.manova("y1 + y2 ~ block + v + soil", means)
+    assert_allclose(fit.tests().loc[["v", "soil"]], expected.tests().loc[["v", "soil"]], rtol=1e-8)
+
+
+def test_strata_that_missing_rows_blur_say_so(plots):
+    fit = mv.manova("y1 + y2 ~ v * n + Error(block/v)", plots.drop(index=[3, 40]), ss_type=1)
+    assert any("over several strata" in note and "random=" in note for note in fit.notes)

@@ -10,6 +10,7 @@ import multiaov as mv
 from multiaov.distributions.approximations import STATISTICS
 from multiaov.distributions.exact import exact_tail
 from multiaov.limits import P_EXACT_BOUND
+from scripts import measure_levels
 
 
 def noise(n=120, **levels):
@@ -118,3 +119,18 @@ def test_the_multivariate_table_is_one_panel():
     (header,) = (line for line in text.splitlines() if line.startswith("term") and "stat" in line)
     assert header.endswith("p_exact")
     assert len(header) <= 100
+
+
+def test_roys_f_has_the_level_that_simulation_finds():
+    # Simulated elsewhere: 37% for p = 4 with df 3 and 20, and 78% for p = 10 with df 5 and 50.
+    (row,) = (line for line in measure_levels.approximations(1).splitlines() if "`roy`" in line)
+    assert [round(float(cell)) for cell in row.split("|")[3:5]] == [37, 78]
+
+
+@pytest.mark.parametrize("ss_type", [2, 3])
+def test_the_level_script_splits_a_wide_fit_into_the_separate_fits(ss_type):
+    formula, data = measure_levels.SITES["Very unbalanced"].draw(np.random.default_rng(0), 80)
+    wide = mv.manova(formula, data, random="station", ss_type=ss_type)
+    found = measure_levels.f_p_values(measure_levels.split(wide["site"], 2), "wilks")
+    alone = mv.manova("y3 + y4 ~ site/station", data, random="station", ss_type=ss_type)
+    assert_allclose(found[1], alone.tests("wilks").loc["site", "p_value"], 1e-9)

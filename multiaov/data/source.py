@@ -70,7 +70,7 @@ def aligned(values: Any, index: pd.Index, name: str) -> Any:
             )
         return values.reindex(index)
     if isinstance(values, str | Mapping | set) or not _has_length(values):
-        raise MultiaovError(f"{name!r} must have one value per row, but is {values!r}.")
+        raise MultiaovError(f"{name!r} must have one value per row, but is {values!r:.60}.")
     if len(values) != len(index):
         raise MultiaovError(
             f"{name!r} has {len(values):,} values, but the data has {len(index):,} rows. "

@@ -25,7 +25,7 @@ def suspicions(formula: Formula, observed: Observations) -> list[str]:
         if formula.predictors[label].code is not None:
             continue
         if isinstance(column, Factor):
-            found += _text_that_is_mostly_numbers(label, column)
+            found += _text_that_is_mostly_numbers(label, column) + _stray_spaces(label, column)
         elif levels := _code_count(column):
             # With two values a slope is the factor, until an interaction makes zero matter.
             if levels > 2 or any(label in term and len(term) > 1 for term in formula.terms):
@@ -98,4 +98,22 @@ def _text_that_is_mostly_numbers(label: str, column: Factor) -> list[str]:
         f"{label!r} is fitted as a factor with {len(column.levels):,} levels, because it holds "
         f"text such as {quoted(column.levels[~numeric][0])} among its numbers. Correct those "
         f"values to fit a slope, or write factor({label})."
+    ]
+
+
+def _stray_spaces(label: str, column: Factor) -> list[str]:
+    if column.levels.dtype.kind in "biufmM":
+        return []
+    levels = column.levels.tolist()
+    known = {"", *levels}
+    stray = [
+        v
+        for v in levels
+        if isinstance(v, str) and (not v or (v != v.strip() and v.strip() in known))
+    ]
+    if not stray:
+        return []
+    return [
+        f"{label!r} has the levels {listing(stray)}, which are blank or differ from another only "
+        "by spaces. They are fitted as groups of their own; trim them, or make blanks missing."
     ]

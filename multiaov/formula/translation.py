@@ -46,6 +46,16 @@ def translate(span: Span, source: Source, scope: Scope, label: str | None = None
     text = span.text
     if text in source and re.fullmatch(r"[\w.]+", text):
         return Expression.of_column(text, label)
+    indexed = re.fullmatch(r"(\w+)[\w.]*\[.*\]", text, re.DOTALL)
+    if indexed and indexed[1] not in source and np.ndim(_table_in(scope, indexed[1])) == 2:
+        # Cut the columns out first, or a gap or text in the others would count against them.
+        try:
+            source.add(text, eval(text, {}, scope))
+            return Expression.of_column(text, label)
+        except (NameError, SyntaxError, TypeError, IndexError):
+            pass  # It is more than an index, or a wrong one; the full reading says which.
+        except KeyError as error:
+            raise span.error(f"{indexed[1]!r} has no column {error}.") from None
     if text.startswith("{"):
         label, span = label or text, span.part(span.start + 1, span.stop - 1)
     return _Translator(span, source, scope).expression(label)
@@ -185,6 +195,11 @@ class _Translator:
     def _offer(self, name: str) -> str:
         names = self.source.names
         return f"{suggestion(name, names)} Its columns are {listing(names, 12) or 'none'}."
+
+
+def _table_in(scope: Scope, name: str) -> pd.DataFrame | np.ndarray | None:
+    value = scope.get(name)
+    return value if isinstance(value, pd.DataFrame | np.ndarray) else None
 
 
 def _is_ufunc(name: str) -> bool:

@@ -82,6 +82,8 @@ class Model:
         sets += [error.members for error in self.by_hand.values() if error]
         random = [term for term in written if any(each <= term.members for each in sets)]
 
+        if self.strata and not written:
+            raise MultiaovError("The formula has Error() but no term to test. Add one before it.")
         tested = written or [INTERCEPT]
         sums = Sums(self.design, self.terms, self.strata or random, self.strata)
         self.whole, self.residual = sums.whole, sums.residual
@@ -116,6 +118,12 @@ class Model:
         return [self.layout.term(product) for product in products]
 
     def _no_error_df(self) -> MultiaovError:
+        for term in self.terms:
+            if any(term.members == stratum.members for stratum in self.strata):
+                return MultiaovError(
+                    f"{term.name!r} is itself a stratum of Error(), so nothing is left there to "
+                    f"test it. Name only the units within it, as in Error({term.name}:unit)."
+                )
         last = self.terms[-1].name
         return MultiaovError(
             f"There are no error degrees of freedom: the model has {self.whole.rank:,} parameters "

@@ -89,11 +89,14 @@ def _candidates(model: Model, given: frozenset[str]) -> Iterator[tuple[Projectio
     """
     yield model.whole, []
     optional = [term for term in model.variation.random if not given.issuperset(term.members)]
-    for degree in sorted({len(term.members) for term in optional}, reverse=True):
-        omitted = [term for term in optional if len(term.members) >= degree]
-        kept = [term for term in (*model.terms, *model.strata) if term not in omitted]
-        if kept:
-            yield Projection(model.design, kept), omitted
+    # Interactions with the factors in question go first, so that blocks stay as long as they can.
+    involved = [term for term in optional if term.members & given]
+    for terms in [involved] * (involved != optional) + [optional]:
+        for degree in sorted({len(term.members) for term in terms}, reverse=True):
+            omitted = [term for term in terms if len(term.members) >= degree]
+            kept = [term for term in (*model.terms, *model.strata) if term not in omitted]
+            if kept:
+                yield Projection(model.design, kept), omitted
 
 
 def _omission_note(omitted: list[Term]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from math import prod
 
 import numpy as np
+from scipy import linalg
 
 from multiaov.errors import MultiaovError, counted, listing
 from multiaov.linalg import match_rows
@@ -13,6 +14,7 @@ from multiaov.model.nesting import Nesting
 from multiaov.model.pair import RESIDUAL
 from multiaov.model.sums import Sums
 from multiaov.model.terms import INTERCEPT, Term
+from multiaov.model.variation import Effect
 
 _SHOWN = 5
 
@@ -20,7 +22,7 @@ _SHOWN = 5
 def design_notes(
     sums: Sums, lines: Mapping[str, Line], nesting: Callable[[], Nesting]
 ) -> Iterator[str]:
-    """Name empty cells and aliased terms, and flag responses that nearly sum to a constant."""
+    """Name empty cells and aliased terms, and flag responses that are nearly dependent."""
     for term in sums.whole.terms:
         if len(term.factors) > 1 and term in sums.terms:
             yield from _empty_cells(sums.design, term, nesting)
@@ -39,21 +41,36 @@ def design_notes(
         df = line.effect.df
         if df == 0:
             yield (
-                f"{name!r} is aliased with other terms, so it has no df and no test. If a factor "
-                "is nested in it, write them as outer/inner."
+                f"{name!r} is aliased with other terms, so it has no df and no test. A factor "
+                "that is nested in another is written outer/inner, and needs several levels in it."
             )
         elif not sums.beneath and line.term != INTERCEPT and len(lines) > 1:
             nominal = sums.nominal_df(line.term)
             if df < nominal:
                 yield f"{name!r} is partly aliased with other terms, and has {df} of {nominal} df."
-    residual = sums.residual.ssp
-    if (
-        not sums.design.layout.sum_zero
-        and 1e-9 < residual.sum() / max(np.trace(residual), 1e-300) < 1e-4
-    ):
+    if not sums.design.layout.sum_zero:
+        yield from _near_dependence(sums.residual, sums.design.layout.responses)
+
+
+def _near_dependence(residual: Effect, responses: tuple[str, ...]) -> Iterator[str]:
+    """Rounding can hide a dependence among the responses well enough for the tests to run."""
+    e = residual.ssp
+    if residual.df < len(e) + 2:
+        return
+    upper, failed = linalg.lapack.dpotrf(e)
+    left = np.zeros(1) if failed else np.diag(upper) ** 2 / np.diag(e)
+    if left.min() < 1e-10:
+        return  # The tests refuse it outright.
+    if e.sum() < 1e-4 * np.trace(e):
         yield (
             "The responses have an almost constant sum, as rounded percentages do, so the tests "
             "treat their rounding as one more variable. Analyse their log-ratios with ilr()."
+        )
+    elif left.min() < 1e-6:
+        yield (
+            f"{listing(np.array(responses, object)[left < 1e-6])} is almost exactly a combination "
+            "of the responses before it. If it was computed from them, remove it: the tests treat "
+            "its rounding as one more variable."
         )
 
 

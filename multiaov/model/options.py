@@ -25,13 +25,14 @@ class Options:
     def checked(cls, ss_type: Any = 2, random: Any = (), error: Any = None) -> "Options":
         require_choice("ss_type", ss_type, _SS_TYPES)
         names = [random] if isinstance(random, str) else () if random is None else random
-        if not isinstance(names, Iterable) or not all(isinstance(name, str) for name in names):
+        names = tuple(names) if isinstance(names, Iterable) else (names,)
+        if not all(isinstance(name, str) for name in names):
             raise MultiaovError("random must be a factor's name, or a list of names.")
         if not isinstance(error, Mapping | None):
             raise MultiaovError(
                 "error must map each term to the term that tests it: {'site': 'site:station'}."
             )
-        return cls(_SS_TYPES[ss_type], tuple(names), dict(error or {}))
+        return cls(_SS_TYPES[ss_type], names, dict(error or {}))
 
     def random_sets(self, layout: Layout) -> list[frozenset[str]]:
         """Give the factors of each declared name. A term that has them all is random."""

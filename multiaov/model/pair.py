@@ -147,7 +147,10 @@ class MatrixPair:
                 "aliased with other terms or inestimable."
             )
         if not self.error:
-            return f"No error term with degrees of freedom is available to test {self.name}."
+            return (
+                f"No error term with degrees of freedom is available to test {self.name}. It "
+                "needs replicate units within its levels, which its error must name."
+            )
         against = "" if self.error_name == RESIDUAL else f" of {self.name} ({self.error_name})"
         if self.df_error <= self.dimension - 1:
             return (

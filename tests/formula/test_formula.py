@@ -95,13 +95,15 @@ def test_the_callers_functions_and_values_are_found_after_the_data(data):
 
 def test_a_matrix_or_frame_stands_for_its_columns(data):
     frame = data[["y1", "y2"]].sample(frac=1, random_state=0)  # noqa: F841
-    matrix = data[["y1", "y2"]].to_numpy()
+    matrix, gappy = data[["y1", "y2"]].to_numpy(), data.assign(z=np.nan)  # noqa: F841
     expected = mv.manova("y1 + y2 ~ a", data)
     assert mv.manova("frame ~ a", data).responses == ["y1", "y2"]
     for fit in (
         mv.manova("frame ~ a", data),
         mv.manova("matrix ~ a", data),
         mv.manova("matrix[:, 0] + data['y2'] ~ data.a", {"z": data["z"]}),
+        mv.manova("gappy[['y1', 'y2']] ~ a", data),
+        mv.manova("gappy.iloc[:, 6:8] ~ a", data),
         mv.manova("Y ~ a", {"Y": matrix, "a": list(data["a"])}),
     ):
         assert_same_tests(fit, expected)
@@ -144,6 +146,12 @@ def test_a_covariate_with_one_text_value_warns(data):
     data["x"] = np.tile([*map(str, range(14)), "<0.05"], 6)
     with pytest.warns(MultiaovWarning, match="factor with 15 levels.*'<0.05'"):
         mv.manova("y1 ~ x", data)
+
+
+def test_levels_that_differ_by_a_space_warn(data):
+    data.loc[[1, 2], "a"] = ["a1 ", ""]
+    with pytest.warns(MultiaovWarning, match="levels '', 'a1 '"):
+        mv.manova("y1 ~ a", data)
 
 
 def test_large_formulas_expand():

@@ -101,6 +101,13 @@ def test_rounded_percentages_carry_a_note(data):
     assert any("ilr()" in note for note in mv.manova("y1 + y2 + y3 ~ a", data).tests().notes)
 
 
+def test_a_dependence_that_rounding_hides_carries_a_note(data):
+    data["y3"] = (data["y1"] / 3 + data["y2"] / 7).round(4)
+    assert any(
+        "'y3' is almost exactly" in note for note in mv.manova("y1 + y2 + y3 ~ a", data).notes
+    )
+
+
 def test_more_responses_than_error_df_names_the_tests_that_apply():
     fit = mv.manova(". ~ g", groups((3, 3), 6))
     with pytest.raises(

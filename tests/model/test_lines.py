@@ -196,6 +196,8 @@ def test_coefficient_tests_refuse_the_wrong_error(plots):
         ("v * block", {"error": {"v": "v:n"}}, "no term 'v:n'.*'v:block'"),
         ("v * block", {"error": {"v": "v"}}, "its own error"),
         ("v * block", {"error": "v:block"}, "must map"),
+        ("v + Error(v/block)", {}, r"'v' is itself a stratum.*Error\(v:unit\)"),
+        ("Error(block)", {}, "no term to test"),
         ("v + n + Error(block)", {"random": "n"}, "not both"),
     ],
 )
@@ -246,3 +248,9 @@ def test_a_covariate_of_whole_plots_is_tested_among_them(plots, ss_type):
 def test_strata_that_missing_rows_blur_say_so(plots):
     fit = mv.manova("y1 + y2 ~ v * n + Error(block/v)", plots.drop(index=[3, 40]), ss_type=1)
     assert any("over several strata" in note and "random=" in note for note in fit.notes)
+
+
+def test_an_entry_absent_from_a_site_is_still_adjusted_for_blocks(plots):
+    rows = plots.query("not (v == 'v1' and s == 's1')").iloc[7:]
+    fit = mv.manova("y1 + y2 ~ s/block + v * s", rows, random="s")
+    assert_allclose(fit.means("v"), mv.manova("y1 + y2 ~ s/block + v", rows).means("v"), rtol=1e-10)

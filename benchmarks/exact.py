@@ -6,11 +6,12 @@ import numpy as np
 
 import multiaov as mv
 from benchmarks.harness import Row, timed
-from multiaov.distributions import exact
+from multiaov.distributions import exact, traces
 
 
 def _afresh(hypothesis: mv.Hypothesis) -> object:
     exact._largest_root.cache_clear()
+    traces._untransformed.cache_clear()
     return hypothesis.tests(exact=True)
 
 
@@ -31,7 +32,7 @@ def run() -> Iterator[Row]:
         (50, 50, 200),
     ]:
         yield _term(p, q, v, root=max(p, q) / (v - p) * (1 + 2 / np.sqrt(p * q)))
-    yield _term(3, 3, 3, root=2.0, remark=", at a kink in Pillai's density")
+    yield _term(4, 4, 4, root=1.0, remark=", at a kink in Pillai's density")
 
     def tails() -> object:
         exact._largest_root.cache_clear()

@@ -2,11 +2,12 @@
 
 Each trace is a sum over the roots, so its transform is the mean of a product, which is a Pfaffian
 (see `root_law`). The distribution function is then a damped Fourier series (Abate and Whitt 1995),
-tapered to speed its convergence. Terms are added until two tapers agree. Each function here gives
-a tail and an estimate of its absolute error.
+tapered to speed its convergence. Terms are added until several tapers agree. Each function here
+gives a tail and an estimate of its absolute error.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from multiaov.linalg import Floats
 _LOWEST, _HIGHEST, _START = -8.0, 26.0, -11.0
 _NOTHING = 1e-7  # A trace has under 1e-11 of its mass below this share of its typical size.
 _DAMPING = 26.0  # More would shrink the images of later periods, but magnify rounding.
-_TERMS = (72, 108, 162, 243, 364, 546)
+_TERMS = (72, 90, 112, 140, 175, 230, 310, 420)
 _GRADED = np.array([1.0, 3.0, 7.0, 15.0])
 _PHASE = 26.0  # The radians of a transform's oscillation that one panel spans.
 _BATCH = 40_000  # Values in one array: few enough to stay in the processor's cache.
@@ -47,6 +48,8 @@ def pillai_tail(x: float, rest: float, law: RootLaw) -> tuple[float, float]:
         return float(x < end), 0
     if s == 2:
         return _two_root_pillai_tail(x, law), 0
+    if s == 3 and b <= 3:
+        return _three_root_mass(x, a, b) / _three_root_mass(0, a, b), 0
     # A period that clears both ends of the support needs no damping to keep its images away.
     period = min(3 * (x - start), 1.3 * max(x - start, end - x))
     damping = 1 if x + period > end else _DAMPING
@@ -57,7 +60,7 @@ def hotelling_tail(x: float, law: RootLaw) -> tuple[float, float]:
     """Give the chance that the Hotelling-Lawley trace exceeds x."""
     s, a, b = law
     q, spare, start = 2 * a + s - 1, 2 * b - 2, 0.0
-    least, highest = s * np.exp(law.edges()[[0, -1]])
+    least, highest = s * np.exp(_untransformed(law)[0][[0, -1]])
     lowest = max(least, _NOTHING * s * a / (b + s))
     if spare > 2:
         mean = s * q / spare
@@ -76,10 +79,11 @@ def _invert(
     for count in _TERMS:
         z = (damping + 2j * np.pi * np.arange(len(terms), count)) / period
         terms = np.append(terms, (_transform(z, x, law, scale) / z).real * 2 / period)
-        fewer, more = (_tapered_sum(terms[:n]) for n in (count * 4 // 5, count))
+        # Near a kink the sums oscillate, and any two of them might agree by chance.
+        *fewer, more = (_tapered_sum(terms[: count * tenths // 10]) for tenths in (7, 8, 9, 10))
         # Each later period adds an image of the distribution function, which is 1 by then.
-        tail, error = 1 - more + 1 / np.expm1(damping), abs(more - fewer)
-        if error < np.clip(1e-4 * min(tail, 1 - tail), 1e-10, 2e-7):
+        tail, error = 1 - more + 1 / np.expm1(damping), np.ptp([*fewer, more])
+        if error < np.clip(1e-4 * min(tail, 1 - tail), 1e-10, 1e-7):
             break
     return tail, error
 
@@ -91,9 +95,7 @@ def _tapered_sum(terms: Floats) -> float:
 
 def _transform(z: np.ndarray, x: float, law: RootLaw, scale: Scale) -> np.ndarray:
     """Give the mean of exp(z (x - trace)), for z evenly spaced up a vertical line."""
-    edges = law.edges()
-    t, half = panel_nodes(edges)
-    whole = _log_pfaffians(_matrices((law.functions(t) * half)[None]))
+    edges, whole = _untransformed(law)
     least, most = scale.of_log(edges[[0, -1]])
     # No root matters beyond the point where the damping has extinguished it.
     most = min(most, x + 28 / z[0].real)
@@ -112,6 +114,14 @@ def _transform(z: np.ndarray, x: float, law: RootLaw, scale: Scale) -> np.ndarra
             waves[k], wave = wave, wave * step
         matrices.append(_matrices(waves * functions))
     return np.exp(_log_pfaffians(np.concatenate(matrices)) - whole)
+
+
+@lru_cache(maxsize=8)
+def _untransformed(law: RootLaw) -> tuple[Floats, complex]:
+    """Give the law's panels, and the log of the Pfaffian that normalises its density."""
+    edges = law.edges()
+    t, half = panel_nodes(edges)
+    return edges, _log_pfaffians(_matrices((law.functions(t) * half)[None]))[0]
 
 
 def _matrices(functions: np.ndarray) -> np.ndarray:
@@ -158,3 +168,28 @@ def _two_root_pillai_tail(x: float, law: RootLaw) -> float:
     steps = 4.0 ** -np.arange(12)
     graded = np.union1d(edges, np.add.outer(corners, [0, *steps, *-steps]))
     return integral(x, graded) / integral(0, edges)
+
+
+def _three_root_mass(x: float, a: float, b: float) -> float:
+    """Integrate the density where three roots sum to over x. Few df give it sharp kinks."""
+    steps = np.linspace(-3.2, 3.2, 41)  # The tanh-sinh rule, which singular ends do not slow.
+    places = special.expit(np.pi * np.sinh(steps))
+    shares = np.cosh(steps) * places * places[::-1]
+
+    def rule(cuts: Floats) -> tuple[Floats, Floats]:
+        lengths = np.diff(cuts)[..., None]
+        theta = np.clip(cuts[..., :-1, None] + lengths * places, 1e-100, 1 - 1e-16)
+        weights = lengths * shares * theta ** (a - 1) * (1 - theta) ** (b - 1)
+        return theta.reshape(*cuts.shape[:-1], -1), weights.reshape(*cuts.shape[:-1], -1)
+
+    # The middle root, then the smallest, cut wherever the largest root's lower limit turns.
+    y, y_weights = rule(np.unique(np.clip([(x - 1) / 2, x / 3, x / 2, x - 1, 1], 0, 1)))
+    y = y[:, None]
+    w, w_weights = rule(np.clip(np.hstack([x - y - 1, x - 2 * y, y]), 0, y))
+    least = np.clip(x - y - w, y, 1)
+    edge = least**a * (1 - least) ** b
+    zeroth = special.beta(a, b) * special.betainc(b, a, 1 - least)
+    first = (a * zeroth + edge) / (a + b)
+    second = ((a + 1) * first + least * edge) / (a + b + 1)
+    inner = (y - w) * (second - (y + w) * first + y * w * zeroth)
+    return float(y_weights @ (w_weights * inner).sum(axis=1))

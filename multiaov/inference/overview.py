@@ -131,7 +131,9 @@ def _summary(
         except MultiaovError as error:
             notes.append(f"There are no multivariate tests. {error}")
         else:
-            sections.append((multivariate.TITLE, table))
+            # With the effect size last, a table too wide for one panel keeps its p-values together.
+            order = sorted(table.columns, key=lambda name: name == "partial_eta_sq")
+            sections.append((multivariate.TITLE, table[order]))
             notes += table.notes
             if not affordable:
                 notes.append(

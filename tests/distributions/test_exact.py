@@ -228,3 +228,12 @@ def test_out_of_range_is_nan(p, q, v):
 def test_roy_tail_keeps_the_shape_and_the_gaps_of_an_array():
     found = roy_tail([[0, np.nan], [np.inf, roy_quantile(0.05, 4, 3, 20)]], 4, 3, 20)
     assert_allclose(found, [[1, np.nan], [0, 0.05]], 1e-10)
+
+
+@pytest.mark.parametrize(("q", "v"), [(3, 3.2), (4, 5.5), (7, 8)])
+def test_pillai_for_three_roots_agrees_with_its_long_series(q, v, monkeypatch):
+    monkeypatch.setattr(traces, "_TERMS", (300,))
+    scale = traces.Scale(special.expit, special.logit)
+    for x in (1.2, 1.97, 2.4):
+        series, _ = traces._invert(x, 0, 3.2, 1, RootLaw.of(3, q, v), scale)
+        assert_allclose(tail("pillai", x, 3, q, v), series, rtol=0, atol=2e-7)

@@ -100,7 +100,9 @@ def test_an_untestable_term_has_only_its_own_note():
 def test_a_summary_shows_p_exact_unless_every_f_is_exact():
     data = noise(a=4, b=2)
     fit = mv.manova("y1 + y2 + y3 ~ a + b", data)
-    assert_frame_equal(fit.summary().tables[0], fit.tests(exact=True), check_frame_type=False)
+    assert_frame_equal(
+        fit.summary().tables[0], fit.tests(exact=True), check_frame_type=False, check_like=True
+    )
     assert "p_exact" in fit["a"].summary().as_text()
     assert "p_exact" not in fit["b"].summary().as_text()
     assert "p_exact" not in mv.manova("y1 + y2 + y3 ~ b", data).summary().as_text()
@@ -117,7 +119,7 @@ def test_the_multivariate_table_is_one_panel():
     data = noise(temperature=3, treatment=4)
     text = mv.manova("y1 + y2 + y3 + y4 ~ temperature * treatment", data).summary().as_text()
     (header,) = (line for line in text.splitlines() if line.startswith("term") and "stat" in line)
-    assert header.endswith("p_exact")
+    assert header.split()[-3:] == ["p_value", "p_exact", "partial_eta_sq"]
     assert len(header) <= 100
 
 

@@ -24,7 +24,7 @@ _DAMPING = 26.0  # More would shrink the images of later periods, but magnify ro
 _TERMS = (72, 90, 112, 140, 175, 230, 310, 420)
 _GRADED = np.array([1.0, 3.0, 7.0, 15.0])
 _PHASE = 26.0  # The radians of a transform's oscillation that one panel spans.
-_BATCH = 40_000  # Values in one array: few enough to stay in the processor's cache.
+_BATCH = 12_000  # Values in one array: few enough to stay in the processor's cache.
 
 
 class Scale(NamedTuple):
@@ -161,7 +161,9 @@ def _two_root_pillai_tail(x: float, law: RootLaw) -> float:
         t, half = panel_nodes(edges)
         y = special.expit(t)
         least = np.clip(x - y, y, 1)  # What the larger root must exceed.
-        inner = a / (a + b) * special.betaincc(a + 1, b, least) - y * special.betaincc(a, b, least)
+        # An absolute error is enough here, and SciPy's complement is many times slower.
+        zeroth, first = 1 - special.betainc(a, b, least), 1 - special.betainc(a + 1, b, least)
+        inner = a / (a + b) * first - y * zeroth
         return np.sum(np.exp(law.log_weight(t)) * inner * half * WEIGHTS)
 
     corners = special.logit([x / 2, x - 1 if x > 1 else min(x, 0.5)])

@@ -1,0 +1,64 @@
+"""Checks of the diagnostics, and of Welch's test."""
+
+import numpy as np
+from scipy import linalg, stats
+
+from tests.crossing.checking import agree, check, close, presented, printed
+from tests.crossing.referee import f_test
+
+
+@check
+def diagnostics(fit, ref):
+    result = presented(fit.diagnostics(by=["a", "b"]))
+    assert result.dimension == ref.space.shape[1]
+    assert all(result.findings)
+    close(result.cutoff, stats.chi2.isf(0.001, result.dimension))
+    assert set(result.skipped) == ref.kind.skipped
+    r = ref.root * ref.residuals
+    s, p = ref.mean_square("Residual")[0], result.dimension
+    if "levene" not in result.skipped:
+        cells = ref.by_cell(r)
+        tests = [stats.levene(*(cell[:, j] for cell in cells)) for j in range(ref.width)]
+        agree(result.levene, {"F": [test.statistic for test in tests]})
+    if p == np.linalg.matrix_rank(s) == ref.width:
+        agree(result.collinearity, {"vif": np.diag(s) * np.diag(np.linalg.inv(s))})
+    if "outliers" in result.skipped:
+        assert result.distances.empty
+        assert result.outliers.empty
+        return
+    r = r @ ref.space
+    products = r @ np.linalg.inv(ref.space.T @ s @ ref.space) @ r.T
+    assert result.distances.index.equals(ref.data.index)
+    close(result.distances, np.diag(products))
+    assert len(result.outliers) == np.sum(np.diag(products) > result.cutoff)
+    centred = r - r.mean(axis=0)
+    products = centred @ np.linalg.inv(centred.T @ centred / ref.n) @ centred.T
+    agree(result.mardia, {"value": [np.mean(products**3), np.mean(np.diag(products) ** 2)]})
+    cells = ref.by_cell(r)
+    df, own = np.array([len(c) - 1 for c in cells]), []
+    for cell, root in zip(cells, ref.by_cell(ref.root), strict=True):
+        cell = cell - root @ np.linalg.lstsq(root, cell, rcond=None)[0]
+        own.append(cell.T @ cell / (len(cell) - 1))
+    logs = np.linalg.slogdet([np.average(own, axis=0, weights=df), *own])[1]
+    agree(result.box_m, {"M": df.sum() * logs[0] - df @ logs[1:]})
+
+
+@check
+def welch(fit, ref):
+    """Johansen's test, of the interaction that any kind of fit tests against the residual."""
+    table = printed(fit.welch("a:b"))
+    roots, p = ref.by_cell(ref.root), ref.space.shape[1]
+    means, blocks, df = [], [], []
+    for cell, root in zip(ref.by_cell(ref.z @ ref.space), roots, strict=True):
+        means.append(np.linalg.lstsq(root, cell, rcond=None)[0][0])
+        left = cell - root * means[-1]
+        df.append(len(cell) - 1)
+        blocks.append(left.T @ left / df[-1] / np.sum(root**2))
+    margins = ["a", "b"] if "b" in ref.terms else ["a"]
+    cells = ref.data[["a", "b"]].drop_duplicates().sort_values(["a", "b"])
+    smaller = np.hstack([cells[[f]].to_numpy() == np.unique(cells[f]) for f in margins])
+    c, sigma = np.kron(linalg.null_space(smaller.T * 1.0).T, np.eye(p)), linalg.block_diag(*blocks)
+    form, m, q = c.T @ np.linalg.solve(c @ sigma @ c.T, c), np.concatenate(means), len(c)
+    shares = [(sigma @ form)[at : at + p, at : at + p] for at in range(0, len(m), p)]
+    a = sum((np.trace(s @ s) + np.trace(s) ** 2) / v for s, v in zip(shares, df, strict=True)) / 2
+    agree(table, f_test(m @ form @ m / (q + 2 * a - 6 * a / (q + 2)), q, q * (q + 2) / (3 * a)))

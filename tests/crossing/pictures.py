@@ -1,0 +1,127 @@
+"""Checks of what the plots draw, and of the report."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import pdist
+
+import multiaov as mv
+from tests.crossing.checking import check, close
+from tests.crossing.groups import estimates_of
+
+
+def blank():
+    return pytest.importorskip("matplotlib.figure").Figure().add_subplot()
+
+
+def drawn(ax, points):
+    """Require each point to be among the vertices of the lines and markers."""
+    found = [line.get_xydata() for line in ax.lines]
+    found += [np.asarray(each.get_offsets()) for each in ax.collections]
+    found, points = np.vstack(found), np.reshape(points, (len(points), -1))
+    for point in points[np.isfinite(points).all(axis=1)]:
+        assert np.isclose(found[:, : len(point)], point, 1e-7, 1e-9).all(axis=1).any(), point
+
+
+def on_ellipse(outline, centre, shape):
+    about = outline - centre
+    close(np.sum(about @ np.linalg.inv(shape) * about, axis=1), 1, 1e-6)
+
+
+def same_ellipses(ax, ref):
+    pair = ref.pair()
+    size = 2 * stats.f.ppf(0.68, 2, pair.v)
+    on_ellipse(ax.patches[0].get_xy(), ref.centre[:2], size * pair.s[:2, :2])
+    on_ellipse(ax.lines[0].get_xydata(), ref.centre[:2], size * pair.h[:2, :2] / pair.v)
+    drawn(ax, ref.means[:, :2])
+
+
+@check
+def plot_he(fit, ref):
+    same_ellipses(mv.plot.he(fit, "a", scaling="effect", ax=blank()), ref)
+
+
+@check
+def plot_he_pairs(fit, ref):
+    panels = mv.plot.he_pairs(fit, "a", fit.responses[:2], scaling="effect", ax=blank())
+    same_ellipses(panels[0, 0], ref)
+
+
+@check
+def plot_he_of_every_term(fit, ref):
+    ax = mv.plot.he(fit, ax=blank())
+    named = {text.get_text().removesuffix(" *") for text in ax.get_legend().get_texts()}
+    assert set(ref.tested) <= named
+    assert len(ax.patches) == len({ref.pair(term).s.round(9).tobytes() for term in ref.tested})
+
+
+@check
+def plot_canonical(fit, ref):
+    ax, vectors = mv.plot.canonical(fit, "a", ax=blank()), ref.pair().axes[1][:, :2]
+    drawn(ax, (ref.means - ref.centre) @ vectors)
+    if "levene" not in ref.kind.skipped:  # The fit has its rows.
+        drawn(ax, (ref.y[::9] - ref.centre) @ vectors)
+
+
+@check
+def plot_dendrogram(fit, ref):
+    ax = mv.plot.dendrogram(fit, "a", method="complete", ax=blank())
+    widest = pdist(ref.means, "mahalanobis", VI=ref.pair().inverse).max() ** 2
+    close(max(line.get_xdata().max() for line in ax.lines), widest)
+
+
+@check
+def plot_means(fit, ref):
+    ax, expected = mv.plot.means(fit, "a", horizontal=False, ax=blank()), estimates_of(ref)
+    for name in ("estimate", "lower", "upper"):
+        drawn(ax, np.column_stack([range(5), expected[name][0]]))
+
+
+@check
+def plot_interaction(fit, ref):
+    ax = mv.plot.interaction(fit, "a:b", ax=blank())
+    close(
+        [line.get_ydata() for line in ax.lines], [ref.functions(b) @ ref.z[:, 0] for b in range(3)]
+    )
+
+
+@check
+def plot_profile(fit, ref):
+    ax = mv.plot.profile(fit, "a", standardize=True, ax=blank())
+    spread = np.sqrt(np.diag(ref.mean_square("Residual")[0]))
+    close([line.get_ydata() for line in ax.lines], (ref.means - ref.centre) / spread)
+
+
+@check
+def plot_qq(fit, ref):
+    ax, r = mv.plot.qq(fit, ax=blank()), ref.root * ref.residuals
+    squares = np.sum(r @ np.linalg.pinv(ref.mean_square("Residual")[0], 1e-10) * r, axis=1)
+    marks = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "None"]
+    close(np.concatenate(marks), np.sort(squares))
+
+
+@check
+def plot_stability(fit, ref):
+    ax = mv.plot.stability(fit.canonical("a").stability(5, rng=1), ax=blank())
+    close(ax.lines[-1].get_xdata(), ref.pair().axes[1][:, 0])
+
+
+@check
+def plot_shrinkage(fit, ref):
+    values = mv.breeding.breeding_values(fit, "a")
+    ax = mv.plot.shrinkage(values, ax=blank())
+    drawn(ax, np.column_stack([values.means.iloc[:, 0], values.values.iloc[:, 0]]))
+
+
+@check
+def report(fit, ref):
+    with tempfile.TemporaryDirectory() as folder:
+        page = fit.report(Path(folder) / "report.html", plots=False).read_text("utf-8")
+    assert ("weighted least squares" in page) == ("weights" in ref.kind.options)
+    shown = np.array(re.findall(r">(-?\d+\.\d+)</td>", page), float)
+    for value in [*ref.pair().univariate()["F"], *ref.means[:4, 0]]:
+        assert np.isclose(shown, value, rtol=2e-3, atol=1e-4).any(), value

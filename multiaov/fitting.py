@@ -118,6 +118,7 @@ def manova_from_stats(
     >>> fit.df_resid
     14
     """
+    require_text(formula)
     options, source = Options.checked(ss_type), as_source(cells)
     sample = sample_from_stats(
         formula, source, caller_scope(), n=n, cov=cov, df_error=df_error, sd=sd

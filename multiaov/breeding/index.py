@@ -11,8 +11,8 @@ from scipy import linalg, special
 from multiaov.breeding.entries import Entries
 from multiaov.breeding.ranking import TOP, ranking, ranks_of
 from multiaov.breeding.trial import unit_error
+from multiaov.canonical.proposed import ability
 from multiaov.errors import MultiaovError, listing, require_choice, require_fraction, unknown
-from multiaov.inference.univariate import COLUMNS, univariate_rows
 from multiaov.linalg import Floats
 from multiaov.report.summary import Result, Summary
 from multiaov.result import ManovaResult
@@ -146,7 +146,6 @@ def selection_index(
             "The means differ in precision, but share one index. To allow for that, weight the "
             "values of breeding_values(method='joint')."
         )
-    tested = univariate_rows(pair.transform(b[:, None], ["index"]))
     variance = worth @ genetic @ worth
     return SelectionIndex(
         weights=pd.Series(worth, names, name="weight"),
@@ -154,7 +153,7 @@ def selection_index(
         relative=pd.Series(b * np.sqrt(pair.variances), names, name="relative"),
         scores=entries.frame(means @ b[:, None], ["score"])["score"],
         means=entries.frame(entries.means),
-        ability=float(tested[0, COLUMNS.index("partial_eta_sq")]),
+        ability=ability(pair, b),
         accuracy=float(worth @ gain / np.sqrt(variance)) if variance > 0 else np.nan,
         unit_gain=pd.Series(gain, names, name="unit_gain"),
         term=entries.term.name,

@@ -56,8 +56,7 @@ class Numbers:
         long_identifiers = values.dtype.kind in "iu" and np.any(np.abs(values) > _EXACT_INTEGERS)
         values = values.copy() if long_identifiers else values.astype(float)
         if values.ndim == 1:
-            series = pd.Series(values, index, name=name, copy=False)
-            return series.astype("Float64") if series.hasnans else series
+            return pd.Series(values, index, name=name, copy=False)
         return pd.DataFrame(values, index, list(self.labels)) if self.labels else values
 
 
@@ -100,7 +99,7 @@ class Factor:
             values = pd.Categorical.from_codes(self.codes, self.levels, self.ordered)
         elif self.finite():
             values = self.levels.take(self.codes)
-        else:  # A nullable type makes a comparison with a missing value missing, as in R.
+        else:  # Only a nullable type can hold truth values with gaps.
             values = pd.array(self.levels.tolist()).take(self.codes, allow_fill=True)
         return pd.Series(values, index, name=name)
 

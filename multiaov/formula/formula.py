@@ -18,6 +18,7 @@ from multiaov.formula.translation import Scope, translate
 Product = tuple[str, ...]
 
 _NAMED_ARGUMENT = re.compile(r"""(?:([\w.]+)|`([^`]*)`|"([^"]*)"|'([^']*)')\s*=(?!=)""")
+_ON_GAPS = re.compile(r"\.(?:isna|notna|isnull|notnull|fillna|isnan|nan_to_num)\(")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,12 @@ def read_formula(text: str, source: Source, scope: Scope, *, left: bool = True) 
     if left and not responses:
         raise left_side.error("The left side leaves no numeric column to analyse.")
     require_distinct([":".join(term) for term in terms], "terms")
+    for each in (*responses, *predictors):
+        if "is.na" in each.functions.values() or _ON_GAPS.search(each.code or ""):
+            raise MultiaovError(
+                f"{each.label!r} would never meet a missing value, since such rows are dropped "
+                "first. Fill the gaps in the data before fitting."
+            )
     shared = {each.key for each in responses} & {each.key for each in predictors}
     if shared:
         both = [each.label for each in responses if each.key in shared]

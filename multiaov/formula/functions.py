@@ -35,6 +35,18 @@ def _as_numeric(values: Any) -> Any:
     return pd.to_numeric(values).astype(float)
 
 
+def _ifelse(test: Any, yes: Any, no: Any) -> pd.Series:
+    test = pd.Series(test).astype("boolean")
+    return pd.Series(np.where(test.fillna(False), yes, no), test.index).mask(test.isna())
+
+
+@stateful_transform
+def _scale(values: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+    if not _state and isinstance(values, pd.Series):  # A condition's column may have gaps.
+        transforms.scale(values.dropna(), *arguments, _state=_state, **options)
+    return transforms.scale(values, *arguments, _state=_state, **options)
+
+
 def too_few_values(degree: int) -> MultiaovError:
     return MultiaovError(
         f"poly() of degree {degree} needs more than {degree} distinct values. Lower it."
@@ -63,7 +75,7 @@ RESERVED: dict[str, Any] = {
     "factor": factors.factor,
     "cbind": _cbind,
     "poly": _poly,
-    "scale": transforms.scale,
+    "scale": _scale,
     "alr": compositions.alr,
     "clr": compositions.clr,
     "ilr": compositions.ilr,
@@ -85,11 +97,11 @@ CONVENIENT: dict[str, Any] = {
     "cut": lambda values, breaks, **options: pd.cut(values, breaks, **options),
     "ordered": factors.ordered,
     "relevel": factors.relevel,
-    "c": lambda *values: list(values),
-    "ifelse": np.where,
-    "mean": np.mean,
-    "median": np.median,
-    "sd": lambda values: np.std(values, ddof=1),
+    "c": lambda *parts: [v for part in parts for v in (part if np.ndim(part) else [part])],
+    "ifelse": _ifelse,
+    "mean": np.nanmean,
+    "median": np.nanmedian,
+    "sd": lambda values: np.nanstd(values, ddof=1),
     "pmin": lambda *values: reduce(np.minimum, values),
     "pmax": lambda *values: reduce(np.maximum, values),
     "sign": np.sign,

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from multiaov.data.source import Source
-from multiaov.errors import calling_frame, listing, suggestion
+from multiaov.errors import MultiaovError, calling_frame, listing, suggestion
 from multiaov.formula import operators
 from multiaov.formula.expression import Expression
 from multiaov.formula.functions import CONVENIENT, RESERVED, ROW_BY_ROW
@@ -27,7 +27,7 @@ Scope = Mapping[str, Any]
 _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _PIECE = re.compile(
     rf"Q\s*\(\s*(?P<q>{QUOTED})\s*\)|(?P<quoted>{QUOTED})"
-    r"|(?P<first>\d+)L?:(?P<last>\d+)L?(?![^[]*\])|(?P<number>\.?\d[\w.]*)"
+    r"|(?P<first>(?:(?<![\w)\]])-)?\d+)L?:(?P<last>-?\d+)L?(?![^[{]*[]}])|(?P<number>\.?\d[\w.]*)"
     rf"|(?P<name>{_NAME})(?P<key>\[\s*(?:{QUOTED})\s*\])?(?=\s*(?P<next>==|.?))"
     rf"|(?P<operator>{operators.PATTERN})"
 )
@@ -52,10 +52,13 @@ def translate(span: Span, source: Source, scope: Scope, label: str | None = None
         try:
             source.add(text, eval(text, {}, scope))
             return Expression.of_column(text, label)
-        except (NameError, SyntaxError, TypeError, IndexError):
-            pass  # It is more than an index, or a wrong one; the full reading says which.
-        except KeyError as error:
-            raise span.error(f"{indexed[1]!r} has no column {error}.") from None
+        except NameError:
+            pass  # It uses the data's columns, which the full reading finds.
+        except MultiaovError:
+            raise
+        except Exception as error:
+            reason = f"{type(error).__name__}: {error}"
+            raise span.error(f"This selects no columns of {indexed[1]!r} ({reason}).") from None
     if text.startswith("{"):
         label, span = label or text, span.part(span.start + 1, span.stop - 1)
     return _Translator(span, source, scope).expression(label)
@@ -108,7 +111,8 @@ class _Translator:
             name = piece[0][1:-1] if piece["quoted"] else ast.literal_eval(piece["q"])
             return self._column(name, place)
         if piece["first"]:
-            return f"[*range({int(piece['first'])}, {int(piece['last']) + 1})]"
+            self.functions["_range"] = "%range%"
+            return f"_range({int(piece['first'])}, {int(piece['last'])})"
         if not piece["name"]:
             return piece[0].removesuffix("L")
         name, key = piece["name"], piece["key"] or ""
@@ -194,6 +198,8 @@ class _Translator:
 
     def _offer(self, name: str) -> str:
         names = self.source.names
+        if name in self.source.index.names:
+            return " It is in the index; make it a column with reset_index()."
         return f"{suggestion(name, names)} Its columns are {listing(names, 12) or 'none'}."
 
 

@@ -82,9 +82,14 @@ class Model:
         sets += [error.members for error in self.by_hand.values() if error]
         random = [term for term in written if any(each <= term.members for each in sets)]
 
-        if self.strata and not written:
-            raise MultiaovError("The formula has Error() but no term to test. Add one before it.")
         tested = written or [INTERCEPT]
+        saturated = (
+            self.design.grouping(t.factors).size == moments.nobs
+            for t in written
+            if not t.covariates
+        )
+        if not (random or self.strata) and moments.df_within <= 0 and any(saturated):
+            raise self._no_error_df()  # An ID used as a factor should not wait for the solve.
         sums = Sums(self.design, self.terms, self.strata or random, self.strata)
         self.whole, self.residual = sums.whole, sums.residual
         if not sums.random and self.residual.df <= 0:
@@ -126,8 +131,8 @@ class Model:
                 )
         last = self.terms[-1].name
         return MultiaovError(
-            f"There are no error degrees of freedom: the model has {self.whole.rank:,} parameters "
-            f"for {self.moments.nobs:,} rows. "
+            f"There are no error degrees of freedom: the model fits all {self.moments.nobs:,} rows "
+            "exactly. "
             + (
                 likely_identifier(self.design)
                 or f"Add replicates, or drop a term such as {last!r}."

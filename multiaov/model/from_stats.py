@@ -26,8 +26,7 @@ def sample_from_stats(
 ) -> Sample:
     """Read a row of levels and means for each cell. Bare numeric levels are levels, not slopes."""
     formula = read_formula(text, source, scope)
-    sd_names = [sd] if isinstance(sd, str) else sd.values() if isinstance(sd, Mapping) else sd
-    reserved = {name for name in (n, *(() if sd is None else sd_names)) if isinstance(name, str)}
+    reserved = {*_sd_columns(sd).values(), *[n] * isinstance(n, str)}
     extras = reserved.intersection(formula.dotted)
     formula = replace(
         formula,
@@ -95,18 +94,27 @@ def _counts(source: Source, n: Any) -> np.ndarray:
     return values.astype(np.int64)
 
 
-def _deviations(source: Source, sd: Any, responses: tuple[str, ...], count: np.ndarray) -> Floats:
-    names = [sd] if isinstance(sd, str) else list(sd)
-    if isinstance(sd, Mapping) and set(sd) == set(responses):
-        names = [sd[response] for response in responses]
-    elif isinstance(sd, Mapping) or len(names) != len(responses):
-        raise MultiaovError(
-            f"sd must name a column of standard deviations for each of {listing(responses)}: "
-            "a list in that order, or a dict by response."
-        )
-    values = np.column_stack(
-        [as_numbers(source[name], name, source.index).values for name in names]
+def _sd_columns(sd: Any) -> dict[Any, str]:
+    """Give the columns that `sd` names, by response or by position; none if it holds values."""
+    named = [sd] if isinstance(sd, str) else sd
+    named = dict(enumerate(named)) if isinstance(named, list | tuple) else named
+    return (
+        dict(named)
+        if isinstance(named, Mapping) and all(isinstance(v, str) for v in named.values())
+        else {}
     )
+
+
+def _deviations(source: Source, sd: Any, responses: tuple[str, ...], count: np.ndarray) -> Floats:
+    names = _sd_columns(sd)
+    keys = responses if isinstance(sd, Mapping) else range(len(responses))
+    if set(names) != set(keys) or set(names.values()) & set(responses):
+        raise MultiaovError(
+            f"sd must name a column of cells that holds the standard deviations, for each of "
+            f"{listing(responses)}: a list in that order, or a dict by response."
+        )
+    columns = [as_numbers(source[names[key]], names[key], source.index).values for key in keys]
+    values = np.column_stack(columns)
     values = np.where(count[:, None] > 1, values, 0.0)
     if (wrong := ~np.all(np.isfinite(values) & (values >= 0), axis=1)).any():
         raise MultiaovError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from multiaov.data.columns import Column, Numbers
+from multiaov.data.columns import Column, Numbers, as_factor
 from multiaov.errors import MultiaovError, listing
 from multiaov.linalg import Floats, Ints, match_rows
 from multiaov.model.design import by_level
@@ -39,6 +39,7 @@ def marginal_means(model: Model, factors: Sequence[str]) -> MarginalMeans:
     """
     design, nesting = model.design, model.nesting
     targets = nesting.combinations(factors)
+    given = frozenset(targets.codes)
     implied = [
         name
         for name in targets.codes
@@ -47,15 +48,17 @@ def marginal_means(model: Model, factors: Sequence[str]) -> MarginalMeans:
     shown = (*implied, *factors)
     order = np.lexsort(targets.table(shown).T[::-1]) if shown else targets.row
     targets = targets._replace(codes={name: codes[order] for name, codes in targets.codes.items()})
+    for name, code in _held_factors(model).items():
+        targets.codes.setdefault(name, np.full(len(order), code))
     z = np.tile(reference_covariates(model), (len(order), 1))
 
     best, notes = None, []
-    for projection, omitted in _candidates(model, frozenset(targets.codes)):
+    for projection, omitted in _candidates(model, given):
         weights = {
             term: term_weights(projection, term, nesting.spread(targets, term.factors), z)
             for term in projection.terms
         }
-        functions = linear_functions(projection, weights, frozenset(targets.codes))
+        functions = linear_functions(projection, weights, given)
         if best is None or functions.estimable.sum() > best.estimable.sum():
             best, notes = functions, [_omission_note(omitted)] if omitted else []
         if best.estimable.all():
@@ -63,6 +66,13 @@ def marginal_means(model: Model, factors: Sequence[str]) -> MarginalMeans:
     assert best is not None
     codes = targets.table(shown)
     index = level_index(model, shown, codes)
+    fixed = {name for t in model.terms if t not in model.variation.random for name in t.factors}
+    sampled = [term.name for term in model.variation.random if term.members <= given]
+    if sampled and fixed.intersection(factors):
+        notes.append(
+            f"These describe the sampled levels of the random {listing(sampled)}, whose "
+            "variation is therefore no part of their errors."
+        )
     if not best.estimable.all():
         notes.append(
             f"The means of {listing(index[~best.estimable])} are not estimable, because they "
@@ -108,19 +118,32 @@ def _omission_note(omitted: list[Term]) -> str:
 
 def reference_covariates(model: Model) -> Floats:
     """Set each raw column to its mean and then transform it, as emmeans does."""
-    layout, means = model.layout, model.moments.input_means
-    values: dict[str, Column] = {}
-    for label in layout.covariates:
-        expression = layout.formula.predictors[label]
-        expression.require_portable("marginal means")
-        if lacking := [name for name in expression.inputs if name not in means]:
-            raise MultiaovError(
-                f"Marginal means hold {label!r} at the mean of its columns, but {listing(lacking)} "
-                "is not numeric. Add the computed values to the data as a column."
-            )
-        inputs = {name: Numbers(np.array([means[name]])) for name in expression.inputs}
-        values[label] = expression.evaluate(inputs, pd.Index(["of column means"]))
-    return np.array([column[0] for column in layout.covariate_columns(values)])
+    values = {label: _at_means(model, label) for label in model.layout.covariates}
+    return np.array([column[0] for column in model.layout.covariate_columns(values)])
+
+
+def _held_factors(model: Model) -> dict[str, int]:
+    """Give the level, at the covariates' means, of each factor made from them, as `I(x > 3)` is."""
+    held = {}
+    for name, levels in model.moments.levels.items():
+        inputs = model.layout.formula.predictors[name].inputs
+        if levels.dtype.kind not in "iuf" and set(inputs) <= set(model.moments.input_means):
+            value = as_factor(_at_means(model, name), name)
+            if (code := levels.get_indexer(value.levels[value.codes])[0]) >= 0:
+                held[name] = code
+    return held
+
+
+def _at_means(model: Model, label: str) -> Column:
+    expression, means = model.layout.formula.predictors[label], model.moments.input_means
+    expression.require_portable("marginal means")
+    if lacking := [name for name in expression.inputs if name not in means]:
+        raise MultiaovError(
+            f"Marginal means hold {label!r} at the mean of its columns, but {listing(lacking)} "
+            "is not numeric. Add the computed values to the data as a column."
+        )
+    inputs = {name: Numbers(np.array([means[name]])) for name in expression.inputs}
+    return expression.evaluate(inputs, pd.Index(["of column means"]))
 
 
 def term_weights(projection: Projection, term: Term, points: Points, z: Floats) -> sparse.csr_array:

@@ -39,7 +39,7 @@ def design_notes(
         )
     for name, line in lines.items():
         df = line.effect.df
-        if df == 0:
+        if df == 0 and line.term != INTERCEPT:
             yield (
                 f"{name!r} is aliased with other terms, so it has no df and no test. A factor "
                 "that is nested in another is written outer/inner, and needs several levels in it."

@@ -164,8 +164,8 @@ class MatrixPair:
         if len(self.error) > 1 and min(part.coefficient for part in self.error) < 0:
             return (
                 f"The synthesised error{against} is not positive definite, because it subtracts "
-                "one mean square from others. Use univariate(), drop a random term that is "
-                "negligible, or choose the error by hand with error=."
+                "one mean square from others. Use univariate(), try ss_type=3, analyse the units' "
+                "means, drop a random term that is negligible, or choose one with error=."
             )
         return f"The error matrix{against} is singular: {self._dependence()}"
 

@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Sequence
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -96,4 +97,9 @@ class Sums:
             margins = [INTERCEPT] * (sum(not other.covariates for other in self.terms) > 1)
         if len(term.factors) <= 1:
             return self.design.width(term) - bool(margins) * self.design.depth(term)
+        sizes = self.design.sizes(term.factors)
+        if len(margins) == 2 ** len(sizes) - 1 and self.design.grouping(term.factors).size == prod(
+            sizes
+        ):
+            return prod(size - 1 for size in sizes) * self.design.depth(term)
         return self.rank([*margins, term]) - self.rank(margins)

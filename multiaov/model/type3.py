@@ -6,6 +6,7 @@ it compares the whole model with (X0, X2 Γ), where Γ spans the rows of X2's re
 """
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +24,7 @@ from multiaov.linalg import (
 from multiaov.model.design import Design
 from multiaov.model.functions import linear_functions
 from multiaov.model.projection import Columns, Projection, dense_columns, require_solvable
-from multiaov.model.terms import Term
+from multiaov.model.terms import Term, maximal
 from multiaov.model.variation import Effect
 
 _DENSE_WORK = 2e8  # Past this many operations, the sparse route is the quicker.
@@ -33,7 +34,14 @@ _ROUNDING = 1e-9
 def split_terms(terms: Sequence[Term], term: Term) -> tuple[list[Term], list[Term]]:
     """Give X0 and X2. Here containment needs the same covariates, as in SAS."""
     containing = [other for other in terms if other.spans(term) and other.contains(term)]
-    return [other for other in terms if other != term and other not in containing], containing
+    return [other for other in terms if not other.spans(term)], containing
+
+
+def _essential(design: Design, containing: list[Term]) -> list[Term]:
+    """Thin X2 for the dense route: with no empty cell, only its span matters."""
+    factors = tuple(design.moments.levels)
+    is_complete = design.grouping(factors).size == prod(design.sizes(factors))
+    return list(maximal(containing)) if is_complete and not design.layout.covariates else containing
 
 
 def reduced_model(
@@ -43,6 +51,7 @@ def reduced_model(
     rest, containing = split_terms(terms, term)
     if not containing:
         return rest, None
+    containing = _essential(design, containing)
     require_solvable(design, [], containing)
 
     def columns_on(rows: Design) -> Columns:
@@ -62,7 +71,7 @@ def reduced_model(
 
 def is_large(design: Design, terms: Sequence[Term], term: Term) -> bool:
     """Say whether to try `sparse_effect` before `reduced_model`."""
-    width = sum(design.width(each) for each in split_terms(terms, term)[1])
+    width = sum(design.width(each) for each in _essential(design, split_terms(terms, term)[1]))
     work = width * len(design) * min(width, len(design))
     return not term.covariates and (work > _DENSE_WORK or width > limits.MODEL_COLUMNS)
 
@@ -77,7 +86,8 @@ def sparse_effect(
     Returns None if a covariate that is aliased with the factors makes them inestimable, or if
     even this is too large.
     """
-    design, containing = whole.design, split_terms(terms, term)[1]
+    design = whole.design
+    containing = split_terms(terms, term)[1]
     null = _null_vectors(design.even or design, [each for each in terms if not each.covariates])
     stacked = sparse.vstack([null[each] for each in containing], format="csr")
     touched = np.union1d(stacked.indices, null[term].indices)

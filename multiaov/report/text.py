@@ -58,10 +58,13 @@ def _panels(cells: Grid) -> Iterator[list[str]]:
         min(max(map(len, column)), label_width if j < cells.n_labels else _WIDEST_CELL)
         for j, column in enumerate(zip(*rows, strict=True))
     ]
+    # Closer columns read better than one left over in a panel of its own.
+    spare, n_gaps = WIDTH - sum(widths), len(widths) - 1
+    gap = 1 if n_gaps <= spare < _GAP * n_gaps else _GAP
     labels = list(range(cells.n_labels))
     panels = [list(labels)]
     for j in range(cells.n_labels, len(widths)):
-        if sum(widths[i] + _GAP for i in panels[-1]) + widths[j] > WIDTH and panels[-1] != labels:
+        if sum(widths[i] + gap for i in panels[-1]) + widths[j] > WIDTH and panels[-1] != labels:
             panels.append(list(labels))
         panels[-1].append(j)
     for panel in panels:
@@ -69,7 +72,7 @@ def _panels(cells: Grid) -> Iterator[list[str]]:
             _folded([row[j] for j in panel], [widths[j] for j in panel]) for row in rows
         )
         aligns = ["r" if cells.numeric[j] else "l" for j in panel]
-        yield _lay_out(header, [line for row in body for line in row], aligns)
+        yield _lay_out(header, [line for row in body for line in row], aligns, gap)
 
 
 def _folded(row: list[str], widths: list[int]) -> list[Sequence[str]]:
@@ -82,7 +85,7 @@ def _folded(row: list[str], widths: list[int]) -> list[Sequence[str]]:
 
 
 def _lay_out(
-    header: list[Sequence[str]], body: list[Sequence[str]], aligns: list[str]
+    header: list[Sequence[str]], body: list[Sequence[str]], aligns: list[str], gap: int
 ) -> list[str]:
     from statsmodels.iolib.table import SimpleTable
 
@@ -90,7 +93,7 @@ def _lay_out(
         return []
     style = {
         "data_aligns": aligns,
-        "colsep": " " * _GAP,
+        "colsep": " " * gap,
         "table_dec_above": "-",
         "table_dec_below": None,
     }

@@ -36,6 +36,9 @@ class _ByTerm(Mapping[str, pd.DataFrame]):
         except MultiaovError:
             return False
 
+    def get(self, term: Any, default: Any = None) -> Any:
+        return self[term] if term in self else default  # noqa: SIM401
+
     def __repr__(self) -> str:
         return "\n\n".join(f"{term}\n{matrix}" for term, matrix in self.items())
 

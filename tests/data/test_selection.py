@@ -1,6 +1,7 @@
 """Subsets, weights, and values that are missing or not finite."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -98,13 +99,27 @@ def test_an_unknown_keyword_is_a_type_error(data):
         ("is.na(w) | c != 'c1'", lambda d: d.w.isna() | (d.c == "c2")),
         ("c.isna() or log(w) + 1 > 1", lambda d: d.c.isna() | (d.w > 1)),
         ("!is.na(c)", lambda d: d.c.notna()),
+        ("ranked != 'c1'", lambda d: d.c == "c2"),
+        ("ifelse(w > 1, x, z) > 4", lambda d: (d.x.where(d.w > 1, d.z) > 4) & d.w.notna()),
     ],
 )
 def test_a_missing_value_excludes_a_row_only_if_it_leaves_the_condition_open(
     data, condition, expected
 ):
     data.loc[::3, "w"] = data.loc[::4, "c"] = np.nan
+    data["ranked"] = pd.Categorical(data["c"], ordered=True)
     rows = data.index[expected(data)]
     assert mv.manova("y1 ~ a", data, subset=condition).fitted.index.equals(rows)
     chunks = [data.iloc[start : start + 4] for start in range(0, 90, 4)] + [data.iloc[:0]]
     assert mv.manova("y1 ~ a", chunks, subset=condition).nobs == len(rows)
+
+
+def test_a_conditions_summaries_skip_missing_values(data):
+    data.loc[::3, "w"] = np.nan
+    for condition, middle in (
+        ("w > median(w)", data["w"].median()),
+        ("scale(w) > 0", data["w"].mean()),
+    ):
+        assert mv.manova("y1 ~ a", data, subset=condition).nobs == (data["w"] > middle).sum()
+    with pytest.raises(MultiaovError, match="undefined in every row"):
+        mv.manova("y1 ~ a", data, subset="w < np.percentile(w, 90) | x > 5")

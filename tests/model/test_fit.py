@@ -69,9 +69,13 @@ def test_a_large_balanced_factorial_has_one_answer_under_every_type():
 
 
 def test_two_identifiers_are_refused_before_the_solve():
-    frame = trial(7000, 1, 1).assign(tag=lambda frame: frame["entry"][::-1].array)
+    frame = trial(7000, 1, 2).head(9000).assign(tag=lambda frame: frame["entry"][::-1].array)
     with pytest.raises(MultiaovError, match="limits are 6,000 columns.*'entry' has 7,000 levels"):
         mv.manova("u + v ~ entry + tag", frame)
+    with pytest.raises(
+        MultiaovError, match="no error degrees of freedom.*'entry' has 5,000 levels"
+    ):
+        mv.manova("u ~ entry * v", frame.head(5000))
 
 
 def test_prediction_keeps_the_place_of_rows_it_cannot_predict(data):

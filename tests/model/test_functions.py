@@ -82,7 +82,9 @@ def test_a_difference_can_be_estimable_when_its_means_are_not():
 
 
 @pytest.mark.parametrize("ss_type", [1, 2, 3, "sparse"])
-@pytest.mark.parametrize(("right", "random"), [("a * b + x", "b"), ("a / b / c", ["b", "c"])])
+@pytest.mark.parametrize(
+    ("right", "random"), [("a * b + x", "b"), ("a + b * z", "b"), ("a / b / c", ["b", "c"])]
+)
 def test_expected_mean_squares_are_traces(right, random, ss_type, monkeypatch):
     if ss_type == "sparse":
         monkeypatch.setattr(type3, "_DENSE_WORK", 0)
@@ -97,3 +99,9 @@ def test_expected_mean_squares_are_traces(right, random, ss_type, monkeypatch):
             z = dense.columns(data, component.split(":")) * np.sqrt(weights)[:, None]
             expected = np.trace(z.T @ projector @ z) / np.trace(projector)
             assert_allclose(table.loc[":".join(term), component], expected, rtol=1e-8, atol=1e-9)
+
+
+def test_a_factor_made_from_a_covariate_follows_its_mean(data):
+    fit = mv.manova("y1 + y2 ~ a + x * I(x > 4.5)", data)
+    at_mean = pd.DataFrame({"a": ["a1", "a2", "a3"], "x": data["x"].mean()})
+    assert_allclose(fit.means("a"), fit.predict(at_mean), rtol=1e-11)

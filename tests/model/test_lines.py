@@ -197,7 +197,6 @@ def test_coefficient_tests_refuse_the_wrong_error(plots):
         ("v * block", {"error": {"v": "v"}}, "its own error"),
         ("v * block", {"error": "v:block"}, "must map"),
         ("v + Error(v/block)", {}, r"'v' is itself a stratum.*Error\(v:unit\)"),
-        ("Error(block)", {}, "no term to test"),
         ("v + n + Error(block)", {"random": "n"}, "not both"),
     ],
 )
@@ -219,8 +218,8 @@ def test_weights_reach_the_strata(plots):
     ("spelt", "short", "parents", "random"),
     [
         ("v * n + v:n:block", "block + v * n", ["v", "n"], "block"),
-        ("v + v:block + s + v:s", "v * s + block", ["v"], "block"),
-        ("v + v:block + n + v:n", "block + v * n", ["v"], "v"),
+        ("v * s + v:block", "v * s + block", ["v"], "block"),
+        ("v * n + v:block", "block + v * n", ["v"], "v"),
     ],
 )
 def test_unique_labels_imply_their_parents(plots, spelt, short, parents, random, ss_type):

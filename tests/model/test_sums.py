@@ -67,6 +67,17 @@ def test_the_sparse_route_to_type_3_meets_the_same_definition(right, monkeypatch
         check_against_definition(right, 3, seed)
 
 
+@pytest.mark.parametrize("right", ["a * b * c", "(a + b + c)^2", "a / b / c", "a / b + a * c"])
+@pytest.mark.parametrize("dense_work", [0, np.inf])
+def test_type_3_on_a_complete_grid(data, right, dense_work, monkeypatch):
+    monkeypatch.setattr(type3, "_DENSE_WORK", dense_work)
+    fit, y = mv.manova(f"y1 + y2 + y3 ~ {right}", data, ss_type=3), data[Y].to_numpy()
+    terms = dense.terms_of(fit)
+    for term in terms[1:]:
+        gained = dense.hypothesis_projector(data, terms, term, 3) @ y
+        assert_products_close(fit.H[":".join(term)], gained.T @ gained)
+
+
 def test_an_empty_cell_gives_the_sums_of_sas():
     data = published("empty_cell").reset_index()
     third, second = (mv.manova("u + v ~ a*b", data, ss_type=each) for each in (3, 2))

@@ -53,7 +53,7 @@ def coded(values: Any, contrast: Any = None, levels: Any = None) -> Factor:
 def as_text(values: Any) -> pd.Series:
     """Spell each value as its level is spelt: block 1 is "1", not "1.0"."""
     column = as_factor(values, "as.character()")
-    spelt = np.append(column.levels.map(str).to_numpy(object), None)[column.codes]
+    spelt = np.array([*column.levels.map(str), None], object)[column.codes]
     return pd.Series(spelt, getattr(values, "index", None))
 
 

@@ -47,7 +47,7 @@ def translate(span: Span, source: Source, scope: Scope, label: str | None = None
     if text in source and re.fullmatch(r"[\w.]+", text):
         return Expression.of_column(text, label)
     indexed = re.fullmatch(r"(\w+)[\w.]*\[.*\]", text, re.DOTALL)
-    if indexed and indexed[1] not in source and np.ndim(_table_in(scope, indexed[1])) == 2:
+    if indexed and indexed[1] not in source and _is_table(scope.get(indexed[1])):
         # Cut the columns out first, or a gap or text in the others would count against them.
         try:
             source.add(text, eval(text, {}, scope))
@@ -203,9 +203,8 @@ class _Translator:
         return f"{suggestion(name, names)} Its columns are {listing(names, 12) or 'none'}."
 
 
-def _table_in(scope: Scope, name: str) -> pd.DataFrame | np.ndarray | None:
-    value = scope.get(name)
-    return value if isinstance(value, pd.DataFrame | np.ndarray) else None
+def _is_table(value: object) -> bool:
+    return isinstance(value, pd.DataFrame | np.ndarray) and value.ndim == 2
 
 
 def _is_ufunc(name: str) -> bool:

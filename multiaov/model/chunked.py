@@ -12,7 +12,7 @@ from multiaov.data.chunks import Chunks
 from multiaov.data.columns import Column, Numbers, clean, level_order
 from multiaov.data.selection import Selection
 from multiaov.data.source import Source
-from multiaov.errors import MultiaovError, require_choice
+from multiaov.errors import MultiaovError, require_choice, unknown
 from multiaov.formula.evaluation import choose_rows, observe
 from multiaov.formula.expression import Expression
 from multiaov.formula.formula import Formula, inputs_of, read_condition
@@ -46,9 +46,11 @@ def sample_of_chunks(
     example = chunks.example()
     condition = None if subset is None else read_condition(subset, example, scope)
     plan = _Plan(read(example), condition, weights, missing)
-    columns = inputs_of(plan.expressions) + [weights] * (weights is not None)
+    columns = inputs_of(plan.expressions)
     if weights is not None:
-        example[weights]  # A wrong name is best reported with the choices.
+        if weights not in example:
+            raise unknown("column", weights, example.names)
+        columns.append(weights)
     del example
 
     if pending := lessons(plan.expressions):
@@ -131,8 +133,10 @@ class _Plan:
         predictors = dict(zip(formula.predictors, fresh[p:], strict=False))
         formula = replace(formula, responses=tuple(fresh[:p]), predictors=predictors)
         subset = fresh[-1] if len(fresh) > len(formula.expressions) else None
-        options = {"subset": subset, "weights": self.weights, "missing": self.missing}
-        return fresh, formula, choose_rows(formula, source, {}, **options)
+        rows = choose_rows(
+            formula, source, {}, subset=subset, weights=self.weights, missing=self.missing
+        )
+        return fresh, formula, rows
 
     def study(self, pending: list[Lesson], source: Source) -> list[list[Rule]]:
         fresh, formula, selection = self._start(source)

@@ -19,9 +19,9 @@ from tests.crossing.checking import CHECKS
 from tests.crossing.kinds import KINDS, WEIGHTED, Kind
 from tests.crossing.referee import Referee
 
-NESTED = ("nested", "nested, unbalanced", "error=", "dask")
+NESTED = ("nested, unpickled", "nested, unbalanced", "error=", "dask")
 OTHER_ERRORS = (*NESTED, "mixed, weighted", "Error()")
-COVARIATE = ("covariate", "chunks")
+COVARIATE = ("covariate, ilr", "chunks")
 NO_ROWS = ("summaries", "chunks", "dask")
 
 # The kinds, the checks that they refuse, and the reason given. The first row that applies holds.

@@ -33,9 +33,11 @@ def close(actual, expected, rtol=1e-7, label=""):
 
 
 def agree(table, expected, rtol=1e-7):
-    """Compare the named columns of a table."""
-    if isinstance(table, Table):
-        printed(table)
+    """Compare the named columns of a table, which must also print."""
+    same_columns(printed(table) if isinstance(table, Table) else table, expected, rtol)
+
+
+def same_columns(table, expected, rtol=1e-7):
     for name, values in expected.items():
         close(table[name], values, rtol, name)
 

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg, stats
 
-from tests.crossing.checking import agree, check, close, presented, printed
+from tests.crossing.checking import agree, check, close, presented, printed, same_columns
 from tests.crossing.referee import by_response, stacked
 from tests.crossing.terms import holm, proposal, same_pair
 
@@ -32,7 +32,7 @@ def means(fit, ref):
 def back_transformed(fit, ref):
     table, expected = fit.estimates("a", back_transform=True), estimates_of(ref)
     undo = np.exp if ref.kind.left.startswith("log") else np.asarray
-    agree(table, {name: undo(expected[name]) for name in ("estimate", "lower", "upper")})
+    same_columns(table, {name: undo(expected[name]) for name in ("estimate", "lower", "upper")})
 
 
 @check
@@ -54,7 +54,7 @@ def contrast_estimates(fit, ref):
     same_pair(result, ref.test(functions))
     same_pair(result["two"], ref.test(functions[1]))
     agree(result.estimates(), by_response([ref.estimate(each) for each in functions]))
-    agree(result.univariate(), ref.test(functions).univariate())
+    same_columns(result.univariate(), ref.test(functions).univariate())
 
 
 @check
@@ -62,7 +62,7 @@ def contrast_tests(fit, ref):
     result, functions = fit.contrast("a", "a0 - a1, a0 - a2"), ref.differences()[:2]
     agree(result.each(), stacked([ref.test(each).pillai() for each in functions]))
     pair = ref.test(functions)
-    agree(result.tests("pillai"), pair.pillai())
+    same_columns(result.tests("pillai"), pair.pillai())
     close(result.canonical().coefficients, pair.axes[1])
     agree(result.stepdown().iloc[pair.p - 1], pair.step(range(pair.p)))
 
@@ -96,7 +96,7 @@ def comparisons_by_t(fit, ref):
     }
     for method, tail in tails.items():
         result = fit.posthoc("a", fit.responses[0], method=method, alpha=0.1)
-        agree(result.table, columns | {"p_adjusted": tail, "reject": tail < 0.1})
+        same_columns(result.table, columns | {"p_adjusted": tail, "reject": tail < 0.1})
         assert (result.method, result.alpha, result.term) == (method, 0.1, "a")
 
 
@@ -106,7 +106,7 @@ def comparisons_by_range(fit, ref):
     tukey, duncan = presented(fit.tukey("a", name)), fit.duncan("a", name)
     snk, means = fit.posthoc("a", name, method="snk"), ref.means[:, 0]
     for result in (tukey, duncan, snk):
-        agree(result.table, columns)
+        same_columns(result.table, columns)
         close(np.sort(result.groups["estimate"]), np.sort(means))
     # The two extreme means span all k, so the three methods share one tail.
     at, k = np.nanargmax(np.abs(columns["difference"])), np.isfinite(means).sum()
@@ -125,18 +125,18 @@ def comparisons_by_range(fit, ref):
 @check
 def comparisons_within_levels(fit, ref):
     weights = dict(zip(fit.responses, proposal(ref), strict=True))
-    result = printed(fit.posthoc("a", weights, method="lsd", by="b"))
+    result = fit.posthoc("a", weights, method="lsd", by="b")
     assert result.by == ("b",)
     m, ref = proposal(ref)[:, None], ref.at_levels_of_b
     families = [differences_of(ref, m, level)[0] for level in range(3)]
-    agree(result.table, stacked(families))
+    same_columns(result.table, stacked(families))
 
 
 @check
 def dunnett(fit, ref):
     table = fit.posthoc("a", fit.responses[0], method="dunnett", control="a0").table
     columns, t = differences_of(ref)
-    agree(table, {"difference": -columns["difference"][:4], "se": columns["se"][:4]})
+    same_columns(table, {"difference": -columns["difference"][:4], "se": columns["se"][:4]})
     raw = 2 * stats.t.sf(t[:4], columns["df_error"][:4])
     ratio = (table["p_adjusted"] / raw).dropna()
     assert ratio.between(1, 4.004).all()
@@ -158,21 +158,21 @@ def games_howell(fit, ref):
     df = np.array([len(cell) - 1 for cell in ref.by_cell(squares)])
     parts = np.array([list(map(np.sum, ref.by_cell(d**2))) for d in ref.differences()]) * own
     variance = parts.sum(axis=1)
-    agree(table, {"se": np.sqrt(variance), "df_error": variance**2 / (parts**2 @ (1 / df))})
+    same_columns(table, {"se": np.sqrt(variance), "df_error": variance**2 / (parts**2 @ (1 / df))})
 
 
 @check
 def comparisons_on_an_axis(fit, ref):
     result = fit.posthoc("a", "can1", method="roy")
     columns, _ = differences_of(ref, ref.pair().axes[1][:, :1])
-    agree(result.table, {name: columns[name] for name in ("difference", "se")})
+    same_columns(result.table, {name: columns[name] for name in ("difference", "se")})
 
 
 @check
 def effective_error(fit, ref):
     result = fit.tukey("a", fit.responses[0], effective_error=True)
     columns, _ = differences_of(ref)
-    agree(result.table, {"difference": columns["difference"]})
+    same_columns(result.table, {"difference": columns["difference"]})
     sizes = np.array([np.sum(ref.w[ref.data["a"] == a]) for a in np.unique(ref.data["a"])])
     plain = np.array([1 / one + 1 / other for one, other in combinations(sizes, 2)])
     known = np.isfinite(columns["se"])
@@ -228,8 +228,8 @@ def repeated_means(fit, ref):
     else:
         assert result.estimates("a")["se"].isna().all()
     table = result.posthoc("a", by="time", method="lsd").table
-    agree(table[:10], differences_of(ref)[0])
+    same_columns(table[:10], differences_of(ref)[0])
     step = np.eye(ref.width)[:, :1] - np.eye(ref.width)[:, 1:2]
     table = result.posthoc("time", by="a", method="lsd").table.query("group1 == 0 and group2 == 1")
     expected = estimates_of(ref, step)
-    agree(table, {"difference": expected["estimate"], "se": expected["se"]})
+    same_columns(table, {"difference": expected["estimate"], "se": expected["se"]})

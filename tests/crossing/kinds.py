@@ -123,10 +123,12 @@ _ANCOVA = Kind(right="x + a * b", terms=("1", "x", "a", "b", "a:b"))
 _NESTED = Kind(right="a/b", options={"random": "b"}, terms=NESTED, random=("a:b",))
 
 KINDS = {
-    "weighted": Kind("log(y1) + log(y2) + log(y3)", options=WEIGHTED, values=np.log),
-    "covariate": replace(_ANCOVA, options={"ss_type": 3}),
+    "weighted, dropped rows": Kind(
+        "log(y1) + log(y2) + log(y3)", options=WEIGHTED, data=with_gaps, values=np.log
+    ),
+    "covariate, ilr": replace(_ANCOVA, left="ilr(y1, y2, y3)", options={"ss_type": 3}, values=_ilr),
     "empty cell": Kind(data=with_empty_cell),
-    "nested": replace(_NESTED, data=balanced),
+    "nested, unpickled": replace(_NESTED, data=balanced, fitter=unpickled),
     "nested, unbalanced": _NESTED,
     "mixed, weighted": Kind(options={"random": "b", **WEIGHTED}, random=("b", "a:b")),
     "Error()": Kind(
@@ -138,7 +140,6 @@ KINDS = {
     "error=": replace(_NESTED, options={"error": {"a": "a:b"}}),
     "one response": Kind("y1", values=lambda y: y[:, :1]),
     "clr": Kind("clr(y1, y2, y3)", values=_clr, skipped=frozenset({"collinearity"})),
-    "dropped rows": Kind(data=with_gaps, options=WEIGHTED),
     "no intercept, alr": Kind("alr(y1, y2, y3)", "0 + a * b", values=_alr, terms=FACTORIAL[1:]),
     "singular": Kind(
         "y1 + y2 + I(y1 + y2)",
@@ -148,5 +149,4 @@ KINDS = {
     "summaries": Kind(fitter=from_summaries, skipped=NEED_ROWS),
     "chunks": replace(_ANCOVA, options=WEIGHTED, fitter=from_chunks, skipped=NEED_ROWS),
     "dask": replace(_NESTED, fitter=from_dask, skipped=NEED_ROWS),
-    "unpickled, ilr": Kind("ilr(y1, y2, y3)", values=_ilr, fitter=unpickled),
 }

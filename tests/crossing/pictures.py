@@ -91,7 +91,7 @@ def plot_interaction(fit, ref):
 
 @check
 def plot_profile(fit, ref):
-    ax = mv.plot.profile(fit, "a", standardize=True, ax=blank())
+    ax = mv.plot.profile(fit, "a", standardize=True, intervals=False, ax=blank())
     spread = np.sqrt(np.diag(ref.mean_square("Residual")[0]))
     close([line.get_ydata() for line in ax.lines], (ref.means - ref.centre) / spread)
 

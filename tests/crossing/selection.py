@@ -106,7 +106,7 @@ def selection_index(fit, ref):
     close(result.means, ref.means)
     close(result.scores, ref.means @ b)
     close(result.ranks, stats.rankdata(-ref.means @ b))
-    close(result.ability, pair.on(b[:, None]).univariate()["partial_eta_sq"])
+    close(result.ability, b @ pair.h @ b / (b @ (pair.h + pair.e) @ b))
     close(result.accuracy, worth @ gain / np.sqrt(worth @ genetic @ worth))
     close(result.unit_gain, gain)
     close(result.gain(0.5), gain * 2 * stats.norm.pdf(0))

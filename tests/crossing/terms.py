@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import multiaov as mv
 from tests import dense
-from tests.crossing.checking import agree, check, close, presented, printed
+from tests.crossing.checking import agree, check, close, presented, printed, same_columns
 from tests.crossing.referee import Pair, by_response, f_test, rao, stacked
 
 
@@ -43,7 +43,7 @@ def description(fit, ref):
     for term in fit.terms:
         close(fit.H[term], ref.pair(term).h)
         same_pair(fit[term], ref.pair(term))
-    presented(fit["a"])
+    printed(fit["a"])
 
 
 @check
@@ -84,7 +84,7 @@ def univariate(fit, ref):
     rows = [ref.pair(term).univariate() for term in ref.tested]
     rows = [row | {"p_adjusted": holm(row["p_value"])} for row in rows]
     agree(fit.univariate("holm"), stacked(rows))
-    agree(fit["a"].univariate("holm"), rows[ref.tested.index("a")])
+    same_columns(fit["a"].univariate("holm"), rows[ref.tested.index("a")])
 
 
 @check

@@ -19,10 +19,10 @@ from tests.crossing.checking import CHECKS
 from tests.crossing.kinds import KINDS, WEIGHTED, Kind
 from tests.crossing.referee import Referee
 
-NESTED = ("nested, unpickled", "nested, unbalanced", "error=", "dask")
+NESTED = ("nested, dask", "nested, unbalanced, unpickled", "error=")
 OTHER_ERRORS = (*NESTED, "mixed, weighted", "Error()")
 COVARIATE = ("covariate, ilr", "chunks")
-NO_ROWS = ("summaries", "chunks", "dask")
+NO_ROWS = ("summaries", "chunks", "nested, dask")
 
 # The kinds, the checks that they refuse, and the reason given. The first row that applies holds.
 REFUSALS = [

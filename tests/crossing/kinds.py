@@ -128,8 +128,8 @@ KINDS = {
     ),
     "covariate, ilr": replace(_ANCOVA, left="ilr(y1, y2, y3)", options={"ss_type": 3}, values=_ilr),
     "empty cell": Kind(data=with_empty_cell),
-    "nested, unpickled": replace(_NESTED, data=balanced, fitter=unpickled),
-    "nested, unbalanced": _NESTED,
+    "nested, dask": replace(_NESTED, data=balanced, fitter=from_dask, skipped=NEED_ROWS),
+    "nested, unbalanced, unpickled": replace(_NESTED, fitter=unpickled),
     "mixed, weighted": Kind(options={"random": "b", **WEIGHTED}, random=("b", "a:b")),
     "Error()": Kind(
         right="a * b + Error(block/a)",
@@ -148,5 +148,4 @@ KINDS = {
     ),
     "summaries": Kind(fitter=from_summaries, skipped=NEED_ROWS),
     "chunks": replace(_ANCOVA, options=WEIGHTED, fitter=from_chunks, skipped=NEED_ROWS),
-    "dask": replace(_NESTED, fitter=from_dask, skipped=NEED_ROWS),
 }

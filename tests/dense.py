@@ -32,9 +32,14 @@ def is_factor(data, name):
 
 
 def columns(data, term):
-    factors = [name for name in term if is_factor(data, name)]
-    level = data.groupby(factors).ngroup().to_numpy() if factors else np.zeros(len(data), int)
-    product = data[[name for name in term if name not in factors]].prod(axis=1).to_numpy()
+    level, product = np.zeros(len(data), int), np.ones(len(data))
+    for name in term:
+        column = data[name]
+        if column.dtype.kind == "f":
+            product = product * column.to_numpy()
+        else:
+            codes, levels = pd.factorize(column, sort=True)
+            level = np.unique(level * len(levels) + codes, return_inverse=True)[1]
     return np.eye(level.max() + 1)[level] * product[:, None]
 
 
@@ -54,8 +59,10 @@ def projector(x, weights=None):
 def hypothesis_projector(data, terms, term, ss_type, weights=None):
     """Give the matrix A for which the term's H is Y'AY, on rows times the root of their weight."""
 
+    covariates = {name for name in set().union(*terms) if not is_factor(data, name)}
+
     def numeric(each):
-        return {name for name in each if not is_factor(data, name)}
+        return covariates & set(each)
 
     containing = [each for each in terms if set(term) < set(each)]
     if ss_type == 3:

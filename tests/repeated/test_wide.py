@@ -173,7 +173,7 @@ def test_a_synthesised_error_agrees_with_the_fit_of_the_difference(wide):
 def test_changes_that_rounding_could_blur_are_noted(wide):
     for spread, noted in ((1e3, False), (3e5, True)):
         data = wide.assign(**wide[COLUMNS].add(spread * wide["age"], axis=0))
-        assert any("rounding" in note for note in analysis(data, "drug").notes) == noted
+        assert any("rounding may affect" in note for note in analysis(data, "drug").notes) == noted
 
 
 @pytest.mark.parametrize("ss_type", [2, 3])

@@ -1,6 +1,7 @@
 """How results present themselves: as a `Summary`, or as a table with notes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -73,7 +74,7 @@ class Table(pd.DataFrame):
         notes: Iterable[str] = (),
     ) -> "Table":
         """Build a table as `DataFrame(data, index, columns)` would, with a title and notes."""
-        table = cls(data, index, columns)
+        table = cls(data, index, _labels(columns) if isinstance(columns, list | tuple) else columns)
         table.attrs = {"title": title, "notes": tuple(dict.fromkeys(notes))}
         return table
 
@@ -109,9 +110,21 @@ class Table(pd.DataFrame):
         return self.to_html(notebook=True, **options) + markup.html_notes(self.notes)
 
 
+def _labels(labels: Sequence[Any]) -> pd.Index:
+    """Build an index. A few names are built once, as that is a fifth of a small fit's time."""
+    if len(labels) <= 8 and all(type(label) is str for label in labels):
+        return _names(tuple(labels)).copy()
+    return pd.Index(labels, tupleize_cols=False)
+
+
+@lru_cache(maxsize=64)
+def _names(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(list(names))
+
+
 def crossed_index(outer: Iterable[Any], inner: Iterable[Any], names: list[str]) -> pd.MultiIndex:
     """Pair every outer label with every inner one, keeping their orders."""
-    levels = [pd.Index(list(labels), tupleize_cols=False) for labels in (outer, inner)]
+    levels = [_labels(list(outer)), _labels(list(inner))]
     rows = range(len(levels[0]) * len(levels[1]))
     codes = [[row // len(levels[1]) for row in rows], [row % len(levels[1]) for row in rows]]
     return pd.MultiIndex(levels, codes, names=names, verify_integrity=False)

@@ -7,8 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from multiaov.threads import each_of
-
 # The names tell the reader the dtype; numpy's stubs cannot follow it through arithmetic.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
@@ -72,11 +70,10 @@ def one_per_row(values: Floats, columns: Ints, width: int) -> sparse.csr_array:
 
 def group_sums(values: Floats, groups: Ints, size: int, weights: Floats | None = None) -> Floats:
     """Add up the rows of a matrix within groups, each times its weight."""
-
-    def add_up(column: Floats) -> Floats:
-        return np.bincount(groups, column if weights is None else column * weights, size)
-
-    return np.array(each_of(add_up, list(values.T), values.size)).reshape(-1, size).T
+    sums = np.empty((size, values.shape[1]))
+    for j, column in enumerate(values.T):
+        sums[:, j] = np.bincount(groups, column if weights is None else column * weights, size)
+    return sums
 
 
 def cross_products(rows: Floats) -> Floats:

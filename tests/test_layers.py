@@ -10,7 +10,7 @@ from tests.support import ROOT
 
 PACKAGE = ROOT / "multiaov"
 LAYERS = [
-    {"errors", "limits", "linalg", "progress", "threads", "distributions", "report"},
+    {"errors", "limits", "linalg", "progress", "distributions", "report"},
     {"data", "formula", "datasets"},
     {"model"},
     {"inference", "canonical", "classify", "posthoc", "repeated", "resampling", "checks"},

@@ -42,7 +42,10 @@ class Numbers:
 
     def finite(self) -> bool:
         """Say whether no value is missing or infinite."""
-        return self.values.dtype.kind != "f" or bool(np.isfinite(self.values).all())
+        if self.values.dtype.kind != "f":
+            return True
+        with np.errstate(over="ignore", invalid="ignore"):  # A finite sum settles it sooner.
+            return bool(np.isfinite(self.values.sum()) or np.isfinite(self.values).all())
 
     def missing(self) -> Mask:
         return np.isnan(self.values).reshape(len(self), -1).any(axis=1)

@@ -12,12 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from multiaov import threads
 from multiaov.linalg import Floats, Ints, combinations, cross_products, group_sums
 
 # A block of this many rows stays in the processor's cache, and its sums gather little rounding.
 _BLOCK_ROWS = 2048
-_NARROW = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,30 +96,14 @@ def within_cells(
     values: Floats, cell: Ints, weights: Floats | None, means: Floats, q: int, by_cell: bool
 ) -> tuple[Floats, Ints | None, Floats]:
     """Reduce rows to the `slope_rows`, `slope_cell` and `remainder` of `Moments`."""
-
-    def reduce_range(rows: slice) -> tuple[Floats, Ints, Floats]:
-        slopes, owners = np.zeros((0, values.shape[1])), np.zeros(0, np.intp)
-        remainder = np.zeros((values.shape[1] - q,) * 2)
-        held = None if weights is None else weights[rows]
-        at_least = by_cell * 2 * q * len(means)
-        # Overflow is reported by the caller, with its remedy.
-        with np.errstate(over="ignore", invalid="ignore"):
-            for block, cells in deviations(values[rows], cell[rows], held, means, at_least):
-                if q:
-                    groups = np.concatenate([owners, cells]) if by_cell else None
-                    slopes, owners, block = _split_off_slopes(np.vstack([slopes, block]), groups, q)
-                remainder += cross_products(block)
-        return slopes, owners, remainder
-
-    # The ranges do not depend on the machine, so neither does the rounding. Wide rows are left
-    # whole, for BLAS to share out.
-    is_long = values.size >= threads.WORTH_THREADS and values.shape[1] <= _NARROW
-    step = -(-len(cell) // (threads.MOST_THREADS if is_long else 1))
-    ranges = [slice(start, start + step) for start in range(0, len(cell), step)]
-    parts = threads.each_of(reduce_range, ranges, values.size)
-    slopes, owners = (np.concatenate([part[j] for part in parts]) for j in (0, 1))
-    remainder = sum(part[2] for part in parts)
-    return slopes, owners if by_cell else None, (remainder + np.transpose(remainder)) / 2
+    slopes, owners = np.zeros((0, values.shape[1])), np.zeros(0, np.intp)
+    remainder = np.zeros((values.shape[1] - q,) * 2)
+    for block, cells in deviations(values, cell, weights, means, by_cell * 2 * q * len(means)):
+        if q:
+            groups = np.concatenate([owners, cells]) if by_cell else None
+            slopes, owners, block = _split_off_slopes(np.vstack([slopes, block]), groups, q)
+        remainder += cross_products(block)
+    return slopes, owners if by_cell else None, (remainder + remainder.T) / 2
 
 
 def squares_by_cell(values: Floats, cell: Ints, weights: Floats | None, means: Floats) -> Floats:

@@ -13,7 +13,6 @@ from multiaov.formula.formula import inputs_of
 from multiaov.linalg import Floats, Ints, combinations
 from multiaov.model.layout import Layout
 from multiaov.model.moments import Moments, cell_means, within_cells
-from multiaov.threads import each_of
 
 _LARGEST = 1e140  # Sums of squares of anything larger come near overflow.
 
@@ -65,11 +64,8 @@ def reduce_rows(layout: Layout, observed: Observations) -> tuple[Moments, Rows]:
     ]
     origin = np.array([column[0] for column in columns], float)
     values = np.empty((len(columns), len(selection)))
-    each_of(
-        lambda j: np.subtract(columns[j], origin[j], out=values[j], dtype=float),
-        range(len(columns)),
-        values.size,
-    )
+    for column, value, out in zip(columns, origin, values, strict=True):
+        np.subtract(column, value, out=out, dtype=float)
     values = values.T
 
     factors = {name: f for name, f in observed.predictors.items() if isinstance(f, Factor)}
@@ -80,7 +76,10 @@ def reduce_rows(layout: Layout, observed: Observations) -> tuple[Moments, Rows]:
     )
     weights = selection.weights
     count, weight, means = cell_means(values, cell, weights, len(cells))
-    slopes, owners, remainder = within_cells(values, cell, weights, means, q, layout.slopes_vary)
+    with np.errstate(over="ignore", invalid="ignore"):
+        slopes, owners, remainder = within_cells(
+            values, cell, weights, means, q, layout.slopes_vary
+        )
     if not all(
         np.all(np.abs(part) < _LARGEST) for part in (means, slopes, np.diag(remainder) ** 0.5)
     ):

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import multiaov as mv
-from multiaov import threads
 from multiaov.data.source import as_source
 from multiaov.formula.formula import read_formula
 from multiaov.model import moments
@@ -41,10 +40,22 @@ def test_merged_parts_fit_as_the_whole_does(right):
 
 
 @pytest.mark.parametrize("right", ["a * b", "a + x * z", "a * x"])
-def test_blocks_of_rows_and_threads_change_nothing(right, monkeypatch):
+def test_the_size_of_the_blocks_of_rows_changes_nothing(right, monkeypatch):
     data = dense.messy_data(0, n=400)
     whole = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")
     monkeypatch.setattr(moments, "_BLOCK_ROWS", 7)
-    monkeypatch.setattr(threads, "WORTH_THREADS", 0)
     blocked = mv.manova(f"y1 + y2 ~ {right}", data, weights="w")
     assert_allclose(blocked.tests(), whole.tests(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("gap", [0, 1e6])
+def test_long_tables_keep_the_digits_of_e_however_far_apart_the_groups(gap):
+    rng, n = np.random.default_rng(0), 60_000
+    group = rng.integers(3, size=n)
+    # Whole numbers, so that E is known exactly from integer arithmetic.
+    noise = rng.integers(-1700, 1700, (n, 2))
+    values = noise + (1000 * gap * group).astype(int)[:, None] + 10**9
+    parts = [noise[group == each] for each in range(3)]
+    expected = sum(y.T @ y - np.outer(y.sum(axis=0), y.sum(axis=0)) / len(y) for y in parts)
+    fit = mv.manova("Y ~ factor(g)", {"Y": values, "g": group})
+    assert_products_close(fit.E, expected, moments._BLOCK_ROWS * np.finfo(float).eps / 8)

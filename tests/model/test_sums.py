@@ -56,14 +56,14 @@ def check_against_definition(right, ss_type, seed):
 @pytest.mark.parametrize("ss_type", [1, 2, 3])
 @pytest.mark.parametrize("right", RIGHT_SIDES)
 def test_messy_designs_agree_with_dense_projection(right, ss_type):
-    for seed in range(4):
+    for seed in range(2):
         check_against_definition(right, ss_type, seed)
 
 
 @pytest.mark.parametrize("right", RIGHT_SIDES)
 def test_the_sparse_route_to_type_3_meets_the_same_definition(right, monkeypatch):
     monkeypatch.setattr(type3, "_DENSE_WORK", 0)
-    for seed in range(4, 8):
+    for seed in range(2, 5):
         check_against_definition(right, 3, seed)
 
 

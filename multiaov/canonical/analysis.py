@@ -284,7 +284,7 @@ class Canonical(Result):
     def _centre(self) -> Floats:
         """The rows' weighted mean, relative to the moments' origin."""
         moments = self._fit("scores").moments
-        return np.average(moments.means[:, moments.n_covariates :], axis=0, weights=moments.weight)
+        return moments.centre[moments.n_covariates :]
 
     @cached_property
     def _means(self) -> tuple[Floats, pd.Index, tuple[str, ...]]:

@@ -66,6 +66,11 @@ class Moments:
     def nobs(self) -> int:
         return int(self.count.sum())
 
+    @property
+    def centre(self) -> Floats:
+        """The weighted mean of all the rows, relative to `origin`."""
+        return np.average(self.means, axis=0, weights=self.weight)
+
 
 def cell_means(
     values: Floats, cell: Ints, weights: Floats | None, n_cells: int

@@ -92,7 +92,7 @@ def he_shapes(
 def grand_mean(model: Model) -> Floats:
     """Give the responses' weighted mean over the rows."""
     moments = model.moments
-    relative = np.average(moments.means[:, moments.n_covariates :], axis=0, weights=moments.weight)
+    relative = moments.centre[moments.n_covariates :]
     return model.design.y_origin + relative
 
 

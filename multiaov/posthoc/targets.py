@@ -83,5 +83,5 @@ def _axis(model: Model, term: TermName, name: str) -> Target:
     if name not in axes:
         raise unknown("canonical axis", name, axes)
     weights, moments = vectors[:, axes.index(name)], model.moments
-    centre = moments.origin + np.average(moments.means, axis=0, weights=moments.weight)
+    centre = moments.origin + moments.centre
     return Target(name, weights, -centre[moments.n_covariates :] @ weights, fitted=True)

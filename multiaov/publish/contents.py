@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from multiaov import plot
 from multiaov.errors import MultiaovError, listing
 from multiaov.inference import multivariate, univariate
 from multiaov.model.fit import Model
+from multiaov.plot.canvas import height_for, require_matplotlib
 from multiaov.report.summary import Summary
 
 MOST_TERMS = 8
@@ -64,22 +66,25 @@ class Contents:
         return item
 
     def _figure(
-        self, what: str, caption: str, plot: str, *arguments: Any, levels: int = 0, **options: Any
+        self, what: str, caption: str, kind: str, *arguments: Any, levels: int = 0, **options: Any
     ) -> list[Item]:
         def draw() -> Figure:
-            from multiaov import plot as plots
-            from multiaov.plot.canvas import height_for, require_matplotlib
-
-            require_matplotlib()
             from matplotlib.figure import Figure as Canvas
 
             canvas = Canvas(figsize=(6.4, height_for(levels)), layout="constrained")
             image = io.BytesIO()
-            getattr(plots, plot)(self._fit, *arguments, ax=canvas.add_subplot(), **options)
+            getattr(plot, kind)(self._fit, *arguments, ax=canvas.add_subplot(), **options)
             canvas.savefig(image, format="png", dpi=130, metadata={"Software": None})
             return Figure(image.getvalue(), caption)
 
-        return [self._attempt(what, draw)] if self._plots else []
+        if not self._plots:
+            return []
+        try:
+            require_matplotlib()
+        except MultiaovError as reason:
+            self._plots = False  # Say it once, not for every figure.
+            return [Absence("Figures", str(reason))]
+        return [self._attempt(what, draw)]
 
     def _design(self) -> Chapter:
         facts = dict(self.overview.facts) | {"Responses": ", ".join(self._model.responses)}

@@ -153,7 +153,7 @@ class Crossing:
         """The caveats of the between-subject design, and of what its intercept means."""
         model = self.model
         notes, moments, q = list(model.notes), model.moments, model.moments.n_covariates
-        centre = moments.origin + np.average(moments.means, axis=0, weights=moments.weight)
+        centre = moments.origin + moments.centre
         if model.options.ss_type == 3 and np.any(np.abs(centre[:q]) > 0.01 * model.design.z_scale):
             notes.append(
                 "Under Type III, a purely within-subject term is tested where "

@@ -200,7 +200,7 @@ def repeated_tests(fit, ref):
     assert set(pairs) <= set(result.terms)
     tests, table = printed(result.tests("pillai")), printed(result.univariate())
     for term, pair in pairs.items():
-        if np.trace(pair.s) < 1e-20:  # The clr() parts average zero in every row.
+        if np.trace(pair.s) < 1e-12 * np.trace(ref.pair().s):  # clr() parts average zero.
             assert np.isnan(tests.loc[term, "F"])
             assert np.isnan(table.loc[term, "F"])
             continue

@@ -44,9 +44,12 @@ def test_one_root_is_f_distributed_to_the_far_tail(p, q, v):
     df_num, df_den = max(p, q), v - p + 1
     for alpha in (0.999, 0.5, 0.05, 1e-6, 1e-30, 1e-120):
         root = roy_quantile(alpha, p, q, v)
-        assert special.fdtrc(df_num, df_den, root * df_den / df_num) == pytest.approx(
-            alpha, 1e-7, 0
-        )
+        # The F tail as a beta's, from its small side: older SciPy's `fdtrc` fails at such df.
+        if root < 1:
+            tail = special.betaincc(df_num / 2, df_den / 2, root / (1 + root))
+        else:
+            tail = special.betainc(df_den / 2, df_num / 2, 1 / (1 + root))
+        assert tail == pytest.approx(alpha, 1e-7, 0)
         for name in STATISTICS:
             assert_allclose(exact_tail(name, np.array([root]), p, q, v), alpha, 1e-7)
         assert_allclose(wilks_tail(np.log1p(root), RootLaw.of(p, q, v)), alpha, 1e-7)

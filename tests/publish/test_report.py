@@ -81,6 +81,7 @@ def test_a_part_that_does_not_apply_says_why(data, tmp_path, monkeypatch):
     ):
         assert phrase in text
     assert "Marginal means and comparisons" in text
+    assert text.count("need matplotlib") == 1
 
 
 def test_a_bad_path_or_option_is_refused_before_any_writing(beet, tmp_path):

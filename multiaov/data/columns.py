@@ -13,6 +13,8 @@ from multiaov.linalg import Ints, Mask, renumber
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _EXACT_INTEGERS = 2**53
 
+FEW_LEVELS = 8  # So few distinct values are more likely groups than measurements.
+
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
@@ -206,6 +208,14 @@ def as_numbers(column: Column, name: str, index: pd.Index | None) -> Numbers:
         f"holds {quoted(column.levels[column.codes[row]])}. Replace such values with numbers or "
         "leave them empty; for decimal commas, read the file with decimal=','."
     )
+
+
+def stray_text(column: Column) -> Any:
+    """Give a value that is not a number from text that is mostly numbers; otherwise None."""
+    if isinstance(column, Numbers) or column.declared or len(column.levels) <= FEW_LEVELS:
+        return None
+    numeric = readable_as_number(column.levels)
+    return column.levels[~numeric][0] if 0.8 <= numeric.mean() < 1 else None
 
 
 def readable_as_number(levels: pd.Index) -> Mask:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from formulaic.parser.types import Token
 
 from multiaov import limits
+from multiaov.data.columns import stray_text
 from multiaov.data.source import Source
-from multiaov.errors import MultiaovError, listing
+from multiaov.errors import MultiaovError, listing, warn
 from multiaov.formula import algebra
 from multiaov.formula.expression import Expression
 from multiaov.formula.syntax import Span, Tree, parse, sides
@@ -218,11 +219,21 @@ def _collect(
     for add, item in items:
         if isinstance(item, Span):
             rest = [Expression.of_column(name) for name in source.names if name not in excluded]
-            variables += [e for e in rest if e.key not in removed and source.is_numeric(e.label)]
+            variables += [e for e in rest if e.key not in removed and _is_measured(source, e.label)]
         elif add:
             variables.append(item)
     require_few_responses(len(variables))
     return variables
+
+
+def _is_measured(source: Source, name: str) -> bool:
+    """Say whether `.` takes a column, warning if one stray value is all that keeps it out."""
+    if (stray := stray_text(source[name])) is not None:
+        warn(
+            f"'.' leaves out {name!r}, because it holds text such as {stray!r} among its numbers. "
+            f"Correct those values, or write '. - {name}'."
+        )
+    return source.is_numeric(name)
 
 
 def require_few_responses(count: int) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from multiaov.data.columns import Factor, Numbers, readable_as_number
+from multiaov.data.columns import FEW_LEVELS, Factor, Numbers, stray_text
 from multiaov.errors import counted, listing, quoted, warn
 from multiaov.formula.evaluation import Observations
 from multiaov.formula.formula import Formula
@@ -15,7 +15,6 @@ _IDENTIFIER = re.compile(
     r"|station|unnamed)([\W_]|$)",
     re.IGNORECASE,
 )
-_FEW_LEVELS = 8
 
 
 def suspicions(formula: Formula, observed: Observations) -> list[str]:
@@ -75,7 +74,7 @@ def _code_count(column: Numbers) -> int:
         return 0
     distinct, counts = whole
     numbered = distinct[0] == 1 and distinct[-1] == len(distinct)
-    replicated = counts.min() == counts.max() or len(distinct) <= _FEW_LEVELS
+    replicated = counts.min() == counts.max() or len(distinct) <= FEW_LEVELS
     return len(distinct) if numbered or replicated else 0
 
 
@@ -89,14 +88,11 @@ def _looks_like_identifier(label: str, column: Numbers) -> bool:
 
 
 def _text_that_is_mostly_numbers(label: str, column: Factor) -> list[str]:
-    if column.declared or len(column.levels) <= _FEW_LEVELS:
-        return []
-    numeric = readable_as_number(column.levels)
-    if numeric.mean() < 0.8 or numeric.all():
+    if (stray := stray_text(column)) is None:
         return []
     return [
         f"{label!r} is fitted as a factor with {len(column.levels):,} levels, because it holds "
-        f"text such as {quoted(column.levels[~numeric][0])} among its numbers. Correct those "
+        f"text such as {quoted(stray)} among its numbers. Correct those "
         f"values to fit a slope, or write factor({label})."
     ]
 

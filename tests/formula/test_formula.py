@@ -146,6 +146,8 @@ def test_a_covariate_with_one_text_value_warns(data):
     data["x"] = np.tile([*map(str, range(14)), "<0.05"], 6)
     with pytest.warns(MultiaovWarning, match="factor with 15 levels.*'<0.05'"):
         mv.manova("y1 ~ x", data)
+    with pytest.warns(MultiaovWarning, match="leaves out 'x'.*'<0.05'"):
+        mv.manova(". ~ a", data)
 
 
 def test_levels_that_differ_by_a_space_warn(data):

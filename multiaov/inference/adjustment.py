@@ -1,4 +1,4 @@
-"""P-values adjusted for multiplicity, by statsmodels."""
+"""P-values adjusted for multiplicity: Holm's method here, and the others by statsmodels."""
 
 import numpy as np
 

@@ -20,6 +20,7 @@ from multiaov.formula.compositions import UndetectedPartsError
 from multiaov.formula.functions import (
     CONVENIENT,
     FACTOR_MAKERS,
+    MATRIX_MAKERS,
     MERGING,
     RESERVED,
     TAKE_SERIES,
@@ -154,6 +155,8 @@ class Expression:
                 names[alias] = partial(value, _state=self.state.setdefault(alias, {}))
             elif self.functions.get(alias) in TAKE_SERIES:
                 names[alias] = partial(_on_series, value, index)
+            if self.functions.get(alias) in MATRIX_MAKERS and alias != self._last_call():
+                names[alias] = partial(_as_frame, names[alias], index)
         for alias, name in self.columns.items():
             names[alias] = columns[name].to_pandas(index, name)
         try:
@@ -166,6 +169,15 @@ class Expression:
         except Exception as error:
             raise self._failure(error, columns, index) from None
         return self._cleaned(result, index)
+
+    def _last_call(self) -> str | None:
+        """Give the alias of the function whose value is the variable's, looking through `I()`."""
+        node = ast.parse(str(self.code), mode="eval").body
+        while isinstance(node, ast.Call):
+            if self.functions.get(alias := ast.unparse(node.func)) != "I" or not node.args:
+                return alias
+            node = node.args[0]
+        return None
 
     def _cleaned(self, result: Any, index: pd.Index) -> Column:
         result = getattr(result, "__wrapped__", result)
@@ -282,6 +294,10 @@ def _on_series(function: Any, index: pd.Index, *arguments: Any, **options: Any) 
         return value
 
     return function(*map(labelled, arguments), **{k: labelled(v) for k, v in options.items()})
+
+
+def _as_frame(function: Any, index: pd.Index, *arguments: Any, **options: Any) -> Any:
+    return function(*arguments, **options).to_pandas(index, "0")
 
 
 def _pack(value: Any) -> bytes | str | None:

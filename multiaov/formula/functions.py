@@ -171,6 +171,8 @@ CONVENIENT: dict[str, Any] = {
 TO_LEVELS = {"C", "factor", "as.factor", "droplevels", "relevel", "ordered", "as.ordered"}
 _ON_TEXT = {"as.character", "paste", "paste0", "tolower", "toupper", "substr"}
 FACTOR_MAKERS = TO_LEVELS | _ON_TEXT | {"interaction", "cut"}
+# These give `Numbers`, which say more than a frame can but take no part in arithmetic.
+MATRIX_MAKERS = {"alr", "clr", "ilr", "poly", "polym", "ns"}
 # These build Series, and so need their arguments' index.
 TAKE_SERIES = _ON_TEXT | {"%compare%", "%in%", "ifelse", "rank", "cbind", "interaction"}
 # These can give one level to rows whose columns differ.

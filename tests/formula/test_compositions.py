@@ -99,3 +99,17 @@ def test_a_part_on_both_sides_is_warned_of(data, fit, formula):
     with pytest.warns(mv.MultiaovWarning, match="^'z' is used on both sides") as caught:
         result = fit(formula, data)
     assert str(caught[0].message) in result.tests().notes
+
+
+@pytest.mark.parametrize("outer", ["scale({})", "center({})", "I(100 * {})", "I({} / log(10))"])
+def test_log_ratios_and_polynomials_take_part_in_further_arithmetic(data, outer):
+    # The tests do not change with the units or origin of a response, or of a covariate.
+    expected = mv.manova(f"alr({PARTS}) ~ a + poly(x, 2)", data).tests()
+    left, right = outer.format(f"ilr({PARTS})"), outer.format("poly(x, 2)")
+    assert_allclose(mv.manova(f"{left} ~ a + {right}", data).tests(), expected, rtol=1e-9)
+
+
+def test_a_multiple_of_log_ratios_has_that_multiple_of_their_values(data):
+    fit = mv.manova("I(100 * alr(y1, y2, z)) ~ a", data)
+    ratios = 100 * np.log(data[["y1", "y2"]].div(data["z"], axis=0))
+    assert_allclose(fit.predict(data), ratios.groupby(data["a"], observed=True).transform("mean"))

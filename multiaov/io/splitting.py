@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -179,7 +179,7 @@ def _find_separator(sample: str) -> str:
 
 
 def _separator_score(rows: list[list[str]], sep: str) -> tuple[int, int]:
-    """Count the rows that a separator cuts cleanly to one width, then all those of that width."""
+    """Count the lines that a separator cuts cleanly to one width, then all those of that width."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths or widths.total() < len(rows) / (2 if sep == WHITESPACE else 4):
         return (-1, sep == ",")
@@ -190,7 +190,9 @@ def _separator_score(rows: list[list[str]], sep: str) -> tuple[int, int]:
         fitting.add(top - 1)  # R's header has no cell above the row names.
     # A title that happens to have the width stands apart from the rest.
     table = [rows[i] for i in fitting if i - 1 in fitting or i + 1 in fitting]
-    return sum(not any(map(_holds_separator, row[:20])) for row in table), len(table)
+    lines = [1 + sum(cell.count("\n") for cell in row) for row in table]
+    is_clean = [not any(map(_holds_separator, row[:20])) for row in table]
+    return sum(compress(lines, is_clean)), sum(lines)
 
 
 def _holds_separator(cell: str) -> bool:

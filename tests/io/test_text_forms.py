@@ -255,3 +255,9 @@ def test_wrong_paths_are_explained(save):
     for given, message in wrong.items():
         with pytest.raises(MultiaovError, match=message):
             read_table(given)
+
+
+def test_notes_of_many_lines_do_not_hide_the_separator(read):
+    note = "\n".join(["Leaves wilted", "Roots sound", "Stem broken", "Buds few"] * 3)
+    table = pd.DataFrame({"plot": range(1, 21), "note": note, "mass": np.arange(20) ** 1.5})
+    assert_frame_equal(read(table.to_csv(index=False)), table)

@@ -55,6 +55,10 @@ def _data(arguments: Namespace, notes: list[str]) -> Any:
         return datasets.load(name)
     if not os.path.exists(name) and (near := _bundled_like(name)):
         raise MultiaovError(f"There is no file {name!r}. For the bundled data set, write {near}.")
+    if os.path.isdir(name):
+        if reading:
+            raise MultiaovError(f"{next(iter(reading))}= is for files, not for a folder.")
+        return name
     if "na_values" in reading:
         reading["na_values"] = _marks_by_column(reading["na_values"])
     return file_source(name, ReadOptions.checked(**reading), notes, stream=not arguments.reml)

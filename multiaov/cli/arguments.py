@@ -63,8 +63,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add(
         "data",
         metavar="DATA",
-        help="a text, Excel, Parquet, SPSS, Stata or SAS file, or a bundled data set: "
-        + ", ".join(datasets.names()),
+        help="a text, Excel, Parquet, SPSS, Stata or SAS file, a folder of Parquet files, or a "
+        "bundled data set: " + ", ".join(datasets.names()),
     )
     add("--version", action="version", version=f"multiaov {__version__}")
     for title, declare in _GROUPS.items():

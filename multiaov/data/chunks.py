@@ -1,7 +1,8 @@
 """Data that comes in pieces, and how to fold a function over them: in turn, or on Dask."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from itertools import chain
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -49,6 +50,11 @@ def as_chunks(data: Any) -> Chunks | None:
     if isinstance(data, LazyTable):
         return _Batches(as_source(data.empty()), data.batches, "was read in batches")
     return _Stream(data) if isinstance(data, Iterable) or callable(data) else None
+
+
+def is_numbered(index: pd.Index) -> bool:
+    """Say whether a piece's labels merely count from its own first row."""
+    return isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
 
 
 class _Stream:
@@ -100,6 +106,8 @@ class _Stream:
                         f"The chunk that starts after row {n_rows:,} lacks the column "
                         f"{absent[0]!r}. Give every chunk the same columns."
                     )
+                if n_rows and is_numbered(source.index):
+                    source = source.numbered_from(n_rows)
                 results = [join([*results, each(source)])]
                 n_rows += len(source)
                 advance(len(source))
@@ -118,12 +126,12 @@ class _Batches(_Stream):
     def __init__(
         self,
         empty: Source,
-        read: Callable[[list[str]], Iterator[Any]],
+        read: Callable[[list[str]], Generator[Any, None, None]],
         origin: str,
         notes: tuple[str, ...] = (),
     ) -> None:
-        self._empty, self._columns, self.origin, self.notes = empty, empty.names, origin, notes
-        super().__init__(lambda: read(self._columns))
+        self._empty, self._read, self.origin, self.notes = empty, read, origin, notes
+        super().__init__(lambda: ())
 
     def example(self) -> Source:
         return self._empty
@@ -131,10 +139,13 @@ class _Batches(_Stream):
     def fold(
         self, columns: list[str], each: Callable[[Source], T], join: Callable[[Sequence[T]], T]
     ) -> T:
-        self._columns = list(dict.fromkeys(columns))
-        for name in self._columns:
+        columns = list(dict.fromkeys(columns))
+        for name in columns:
             self._empty[name]  # A file's reader speaks of a column when it is first fetched.
-        return super().fold(columns, each, join)
+        # A notebook keeps the last error, and a reader left open in it would lock its connection.
+        with closing(self._read(columns)) as batches:
+            self._open = lambda: batches
+            return super().fold(columns, each, join)
 
 
 class _Partitions:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,9 @@ class Factor:
         elif self.finite():
             values = self.levels.take(self.codes)
         else:  # Only a nullable type can hold truth values with gaps.
-            values = pd.array(self.levels.tolist()).take(self.codes, allow_fill=True)
+            blank = "boolean" if self.levels.dtype == bool else "string"
+            levels = pd.array(self.levels.tolist(), None if len(self.levels) else blank)
+            values = levels.take(self.codes, allow_fill=True)
         return pd.Series(values, index, name=name)
 
 
@@ -185,7 +188,12 @@ def from_arrow(values: Any, categorical: bool = False) -> pd.Series:
     `categorical` says that the table's metadata records the order as chosen.
     """
     column = values.to_pandas()
-    if not isinstance(column.dtype, pd.CategoricalDtype) or column.cat.ordered or categorical:
+    if not isinstance(column.dtype, pd.CategoricalDtype) or column.cat.ordered:
+        return column
+    if len(pieces := getattr(values, "chunks", ())) > 1:  # As if they were read one by one.
+        order = reduce(both_orders, (pd.Index(each.dictionary.to_pandas()) for each in pieces))
+        column = column.cat.set_categories(order)
+    if categorical:
         return column
     # Arrow's own encoder, and polars, number levels as they meet them, always in 32 bits.
     if values.type.index_type.bit_width != 32:
@@ -207,10 +215,29 @@ def level_order(levels: pd.Index) -> Ints:
         return np.array(sorted(range(len(keys)), key=keys.__getitem__))
 
 
+def both_orders(first: pd.Index, second: pd.Index) -> pd.Index:
+    """Order two pieces' levels as one: sorted, unless the pieces themselves say otherwise."""
+    if first.equals(second):
+        return first
+    shared = min(len(first), len(second))
+    shared = next((j for j in range(shared) if first[j] != second[j]), shared)
+    tails = first[shared:], second[shared:]
+    if all(_is_sorted(tail) for tail in tails):
+        rest = tails[0].append(tails[1]).unique()
+        return first[:shared].append(rest[level_order(rest)])
+    return second if first.isin(second).all() else first.append(second).unique()
+
+
+def _is_sorted(levels: pd.Index) -> bool:
+    return levels.equals(levels[level_order(levels)])
+
+
 def _plain(levels: pd.Index) -> pd.Index:
     """Make levels the same whichever dtype held them: block 1 is never 1.0."""
     if levels.dtype != np.dtype(object) and levels.dtype == "str":
         return levels
+    if levels.dtype.kind == "b":
+        return levels.astype(bool)
     if not isinstance(levels.dtype, np.dtype) or levels.dtype.kind == "O":
         levels = pd.Index(levels.tolist(), tupleize_cols=False)
     if levels.dtype.kind == "f":

@@ -1,25 +1,22 @@
 """Tables that are not yet in memory, from which only some columns need be read."""
 
 import os
-import re
 import sys
 from abc import ABC, abstractmethod
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import narwhals as nw
 from narwhals.dependencies import is_duckdb_relation, is_polars_lazyframe
 
 from multiaov import limits
+from multiaov.data.parquet_folder import open_folder, parquet_files
 from multiaov.errors import MultiaovError
 from multiaov.io.extras import reader
 
 _NO_READAHEAD = {"batch_readahead": 0, "fragment_readahead": 0}
-_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?")
 
 
 class LazyTable(ABC):
@@ -39,7 +36,7 @@ class LazyTable(ABC):
         """Read columns together, since a query need not give its rows in the same order twice."""
 
     @abstractmethod
-    def batches(self, columns: list[str]) -> Iterator[Any]: ...
+    def batches(self, columns: list[str]) -> Generator[Any, None, None]: ...
 
     def fits_in_memory(self, columns: list[str]) -> bool:
         return 8e-6 * len(self) * len(columns) <= limits.TYPED_FILE_MB
@@ -71,7 +68,20 @@ class _Query(LazyTable):
             with reader("pyarrow", "DuckDB") as arrow:
                 self._arrow = arrow
         self._query = query
-        self.names = query.collect_schema().names() if self._is_polars else query.columns
+        with self._running():
+            self.names = query.collect_schema().names() if self._is_polars else query.columns
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        if self._is_polars:
+            faults = [sys.modules["polars"].exceptions.PolarsError]
+        else:
+            faults = [sys.modules["duckdb"].Error, self._arrow.ArrowException]
+        try:
+            yield
+        except (OSError, *faults) as error:
+            library = "polars" if self._is_polars else "DuckDB"
+            raise MultiaovError(f"{library} cannot run the query given as data: {error}") from error
 
     def _select(self, columns: list[str]) -> Any:
         if columns == self.names:
@@ -79,12 +89,14 @@ class _Query(LazyTable):
         return nw.from_native(self._query).select(columns).to_native()
 
     def _read(self, query: Any) -> Any:
-        return query.collect() if self._is_polars else self._arrow.table(query)
+        with self._running():
+            return query.collect() if self._is_polars else self._arrow.table(query)
 
     def __len__(self) -> int:
         if self._is_polars:
-            return self._query.select(sys.modules["polars"].len()).collect().item()
-        return len(self._query)
+            return self._read(self._query.select(sys.modules["polars"].len())).item()
+        with self._running():
+            return len(self._query)
 
     def empty(self) -> Any:
         return self._read(self._query.limit(0))
@@ -92,11 +104,14 @@ class _Query(LazyTable):
     def collect(self, columns: list[str]) -> Any:
         return self._read(self._select(columns))
 
-    def batches(self, columns: list[str]) -> Iterator[Any]:
+    def batches(self, columns: list[str]) -> Generator[Any, None, None]:
         query = self._select(columns)
-        if not self._is_polars:
-            return iter(self._arrow.RecordBatchReader.from_stream(query))
-        return iter(query.collect_batches())
+        with self._running():
+            if self._is_polars:
+                yield from query.collect_batches()
+            else:
+                with self._arrow.RecordBatchReader.from_stream(query) as stream:
+                    yield from stream
 
     def fits_in_memory(self, columns: list[str]) -> bool:
         # An old polars has no batches, and slices of a query may overlap.
@@ -105,8 +120,15 @@ class _Query(LazyTable):
 
 
 class _Dataset(LazyTable):
-    def __init__(self, dataset: Any) -> None:
-        self._dataset, self.names = dataset, dataset.schema.names
+    """An Arrow dataset. `conflicts` has the error of each column whose files disagree in type."""
+
+    def __init__(self, dataset: Any, conflicts: Mapping[str, Exception] | None = None) -> None:
+        self._dataset, self.names, self._conflicts = dataset, dataset.schema.names, conflicts or {}
+
+    def _require_one_type(self, columns: list[str]) -> None:
+        for name in columns:
+            if name in self._conflicts:
+                raise self._conflicts[name]
 
     def __len__(self) -> int:
         with _reading_files():
@@ -117,10 +139,12 @@ class _Dataset(LazyTable):
 
     def collect(self, columns: list[str]) -> Any:
         with _reading_files():
+            self._require_one_type(columns)
             return self._dataset.to_table(columns)
 
-    def batches(self, columns: list[str]) -> Iterator[Any]:
+    def batches(self, columns: list[str]) -> Generator[Any, None, None]:
         with _reading_files():
+            self._require_one_type(columns)
             yield from self._dataset.to_batches(columns, **_NO_READAHEAD)
 
 
@@ -136,37 +160,7 @@ def _reading_files() -> Iterator[None]:
 
 
 def _parquet_folder(folder: Path) -> _Dataset | None:
-    paths = [
-        path
-        for path in sorted(folder.rglob("*.parquet"))
-        if path.is_file()
-        and not any(p.startswith((".", "_")) for p in path.relative_to(folder).parts)
-    ]
-    if not paths:
+    if not (paths := parquet_files(folder)):
         return None
-    keys = defaultdict(set)
-    for part in (part for path in paths for part in path.parent.relative_to(folder).parts):
-        key, is_column, value = part.partition("=")
-        if is_column:
-            keys[unquote(key)].add(value)
     with reader("pyarrow.dataset", "Parquet") as datasets, _reading_files():
-        arrow, files = sys.modules["pyarrow"], [path.as_posix() for path in paths]
-        # Left alone, Arrow takes the first file's columns and types for those of all.
-        schemas = [file.physical_schema for file in datasets.dataset(files).get_fragments()]
-        stored = arrow.unify_schemas(schemas, promote_options="permissive")
-        named = arrow.schema({k: _key_type(v) for k, v in keys.items() if k not in stored.names})
-        found = datasets.dataset(
-            files,
-            arrow.unify_schemas([stored, named]),
-            partitioning=datasets.partitioning(named, flavor="hive"),
-            partition_base_dir=folder.as_posix(),
-        )
-        return _Dataset(found)
-
-
-def _key_type(values: set[str]) -> str:
-    """Type the values in subfolders' names. Arrow would merge 007 with 7, and take 0.5 for text."""
-    values = values - {"__HIVE_DEFAULT_PARTITION__"}
-    if all(map(_NUMBER.fullmatch, values)) and len({*map(float, values)}) == len(values):
-        return "double" if "." in "".join(values) else "int64"
-    return "bool" if {value.lower() for value in values} <= {"true", "false"} else "string"
+        return _Dataset(*open_folder(datasets, folder, paths))

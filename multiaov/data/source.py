@@ -1,8 +1,9 @@
 """One view of pandas, polars and Arrow tables and dicts, converting only the columns asked for."""
 
 import os
+import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -14,6 +15,8 @@ from multiaov.errors import MultiaovError, listing, unknown
 from multiaov.io.options import ReadOptions
 from multiaov.io.read_log import CodedText, FileTable
 from multiaov.io.reading import announce, read_columns, stored_warnings
+
+_STORED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
 class ArrowLike(Protocol):
@@ -33,13 +36,15 @@ class Source:
     `warnings` has what the reader said of the file, and of each column fetched so far. They are
     for a result's notes, and are not to be issued again. `labels` describes some columns.
     A file too large to hold has no rows here, and `blocks` reads the columns that it is given.
+    If it `is_partial`, the table may have more rows than these.
     """
 
     def __init__(self, labels: list[Any], fetch: Callable[[Any], Any], index: pd.Index) -> None:
         self.index = index
         self.warnings: list[str] = []
         self.labels: dict[str, str] = {}
-        self.blocks: Callable[[list[str]], Iterator[Source]] | None = None
+        self.blocks: Callable[[list[str]], Generator[Source, None, None]] | None = None
+        self.is_partial = False
         self._fetch = fetch
         self._labels = {str(label): label for label in labels}
         counts = Counter(map(str, labels)) if len(self._labels) < len(labels) else {}
@@ -49,6 +54,17 @@ class Source:
     @property
     def names(self) -> list[str]:
         return list(self._labels)
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that `.` may stand for: not the row labels that pandas stores in a file."""
+        return [name for name in self._labels if not _STORED_INDEX.fullmatch(name)]
+
+    def numbered_from(self, start: int) -> "Source":
+        """Give the same rows, labelled by their places in a longer table."""
+        source = Source(self.names, self.__getitem__, pd.RangeIndex(start, start + len(self)))
+        source.warnings = self.warnings
+        return source
 
     def labels_of(self, names: Iterable[str]) -> tuple[tuple[str, str], ...]:
         return tuple((name, self.labels[name]) for name in names if name in self.labels)
@@ -71,7 +87,8 @@ class Source:
                 raise MultiaovError(
                     f"The data has duplicate columns named {name!r}. Rename or drop all but one."
                 )
-            self.add(name, self._fetch(self._labels[name]))
+            values = self._fetch(self._labels[name])
+            self._cleaned[name] = clean(aligned(values, self.index, name), name)
         return self._cleaned[name]
 
     def is_numeric(self, name: str) -> bool:
@@ -79,6 +96,11 @@ class Source:
 
     def add(self, name: str, values: Any) -> None:
         """Let values from outside the table stand as one of its columns."""
+        if self.is_partial and np.shape(values)[:1] != (len(self),):
+            raise MultiaovError(
+                f"{name!r} is not a column of the data, which is read in pieces, so its values "
+                "cannot be paired with the rows. Add it to the data as a column."
+            )
         self._cleaned[name] = clean(aligned(values, self.index, name), name)
 
     def column_or_values(self, given: Any, argument: str) -> Column:
@@ -216,12 +238,13 @@ def _foreign_source(table: Any, names: list[str] | None = None) -> Source:
         if names and name not in held:
             raise MultiaovError(f"{name!r} was not read. Collect the table, and give that as data.")
         column = _foreign_column(table[name], name in categorical)
-        if column.dtype == object and _is_blank_text(table[name]):
-            return pd.array(column, "string")  # With no values to go by, it would pass for numbers.
+        if column.dtype == object and (dtype := _type_if_blank(table[name])):
+            return pd.array(column, dtype)  # With no values to go by, it would pass for numbers.
         if _lost_order(table[name], column):
             source.warnings.append(
-                f"The categories of {name!r} have no stored order in this table, so they are "
-                f"sorted. For another order, use a polars Enum or a pandas Categorical."
+                f"The categories of {name!r} are sorted, since this table does not show that "
+                "their order was chosen. For another order, use a polars Enum, an ordered Arrow "
+                "dictionary or a pandas Categorical."
             )
         return column
 
@@ -247,12 +270,14 @@ def _library(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 
-def _is_blank_text(values: Any) -> bool:
+def _type_if_blank(values: Any) -> str | None:
     is_polars = _library(values) == "polars"
     kind, gaps = (
         (values.dtype, values.null_count()) if is_polars else (values.type, values.null_count)
     )
-    return gaps == len(values) and not str(kind).lower().startswith("decimal")
+    if gaps < len(values) or re.match("decimal|u?int", str(kind).lower()):
+        return None
+    return "boolean" if str(kind).lower().startswith("bool") else "string"
 
 
 def _lost_order(values: Any, column: Any) -> bool:
@@ -276,6 +301,8 @@ def _foreign_column(values: Any, categorical: bool = False) -> Any:
     if type(values.dtype).__name__ == "Enum":
         codes = values.to_physical().cast(int).fill_null(-1).to_numpy()
         return pd.Categorical.from_codes(codes, values.dtype.categories.to_list(), ordered=True)
+    if type(values.dtype).__name__ in ("Int128", "UInt128"):  # numpy has no such type.
+        return np.array(values.to_list(), object)
     if zone := getattr(values.dtype, "time_zone", None):
         return pd.DatetimeIndex(values.to_numpy(), tz="UTC").tz_convert(zone)
     return values.to_numpy()

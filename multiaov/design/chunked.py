@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from multiaov import limits
-from multiaov.data.chunks import Chunks
-from multiaov.data.columns import Column, Factor, Numbers, as_factor, clean, level_order
+from multiaov.data.chunks import Chunks, is_numbered
+from multiaov.data.columns import Column, Factor, Numbers, as_factor, both_orders, clean
 from multiaov.data.selection import Selection
 from multiaov.data.source import Source
 from multiaov.design.chunked_doubts import ColumnEvidence
@@ -47,6 +47,7 @@ def sample_of_chunks(
             "written as text, such as 'depth > 10'."
         )
     example = chunks.example()
+    example.is_partial = True
     condition = None if subset is None else read_condition(subset, example, scope)
     plan = _Plan(read(example), condition, weights, missing)
     columns = inputs_of(plan.expressions)
@@ -168,7 +169,7 @@ class _Plan:
 
     def reduce(self, source: Source) -> _Part:
         fresh, formula, selection = self._start(source)
-        numbered = isinstance(source.index, pd.RangeIndex) and source.index.start == 0
+        numbered = is_numbered(source.index)
         observed = observe(formula, source, selection) if len(selection) else None
         for expression in fresh:
             expression.require_portable("chunks")
@@ -267,7 +268,7 @@ def _join_reduced(parts: list[_Reduced]) -> _Reduced:
     first = parts[0]
     for part in parts[1:]:
         _require_agreement(first, part)
-    orders = {name: reduce(_both_orders, (p.orders[name] for p in parts)) for name in first.orders}
+    orders = {name: reduce(both_orders, (p.orders[name] for p in parts)) for name in first.orders}
     level_rows = {}
     for label in first.level_rows:
         rows = pd.concat([part.level_rows[label] for part in parts])
@@ -310,20 +311,3 @@ def _require_agreement(first: _Reduced, later: _Reduced) -> None:
             "The formula's variables have different columns in different chunks. Check that each "
             "function in it returns the same kind of result for any rows."
         )
-
-
-def _both_orders(first: pd.Index, second: pd.Index) -> pd.Index:
-    """Order two pieces' levels as one: sorted, unless the pieces themselves say otherwise."""
-    if first.equals(second):
-        return first
-    shared = min(len(first), len(second))
-    shared = next((j for j in range(shared) if first[j] != second[j]), shared)
-    tails = first[shared:], second[shared:]
-    if all(_is_sorted(tail) for tail in tails):
-        rest = tails[0].append(tails[1]).unique()
-        return first[:shared].append(rest[level_order(rest)])
-    return second if first.isin(second).all() else first.append(second).unique()
-
-
-def _is_sorted(levels: pd.Index) -> bool:
-    return levels.equals(levels[level_order(levels)])

@@ -213,7 +213,7 @@ class _RightTerms:
         if place.text == ".":
             if self.on_left is None:
                 raise place.error("'.' can stand on only one side. Name the columns on the other.")
-            rest = [name for name in self.source.names if name not in self.on_left]
+            rest = [name for name in self.source.variables if name not in self.on_left]
             return [self._number(Expression.of_column(name)) for name in rest]
         if place.inside("Error") is not None:
             if self.error is not None:
@@ -364,7 +364,7 @@ def _collect(
     variables: list[Expression] = []
     for add, item in items:
         if isinstance(item, Span):
-            rest = [Expression.of_column(name) for name in source.names if name not in excluded]
+            rest = [Expression.of_column(name) for name in source.variables if name not in excluded]
             rest = [each for each in rest if each.key not in removed]
             if item.text == ".":
                 kept = [each for each in rest if _dot_takes(source, each.label)]

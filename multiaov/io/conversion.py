@@ -215,6 +215,10 @@ def is_code(digits: str) -> bool:
     return bool(_PADDED_CODE.fullmatch(digits)) or len(digits) > 15
 
 
+def is_hundreds(value: object) -> bool:
+    return isinstance(value, int) and abs(value) >= 100
+
+
 def _decimal_mark(column: DistinctValues, agreed: str | None, disputed: bool, log: ReadLog) -> str:
     """Take the column's own mark, or else the file's; `1,234` alone settles nothing."""
     own = {mark: column.rows(column.readable_only_with(mark)) for mark in DECIMALS}
@@ -225,7 +229,7 @@ def _decimal_mark(column: DistinctValues, agreed: str | None, disputed: bool, lo
     if agreed or not ambiguous.any():
         return agreed or "."
     # Three decimals after a point are too common to doubt without a reason, such as 987 by 1.204.
-    hundreds = any(isinstance(value, int) and abs(value) >= 100 for value in points)
+    hundreds = any(map(is_hundreds, points))
     suspect = disputed or column.body.sep in (";", None) or (hundreds and column.body.sep != ",")
     with_comma = ambiguous & ["," in str(value) for value in column.values]
     if suspect or with_comma.any():

@@ -13,6 +13,7 @@ from multiaov.linalg import Mask
 
 _AS_ABOVE = frozenset({"", '"', "''", "〃", "”", "ditto", "Ditto", "do.", "idem"})
 _SAMPLE = 2000
+_FEW_GROUPS = 10
 
 
 def _as_above(cells: np.ndarray) -> Mask:
@@ -32,7 +33,7 @@ def columns_to_fill(
     bounds: TableBounds, options: ReadOptions
 ) -> tuple[list[str], dict[str, ReadLog]]:
     """Name the columns to fill. The logs say so, and warn of others that seem to need it."""
-    likely = _labelled_once(bounds.body.take(slice(_SAMPLE)), bounds.names)
+    likely = _labelled_once(bounds.body, bounds.names)
     asked = [name for name in options.fill_down if isinstance(name, str)]
     if True in options.fill_down:
         if not likely and not asked:
@@ -63,8 +64,10 @@ def _labelled_once(body: Cells, names: dict[int, str]) -> list[str]:
         top = tidy(body.take([0]).column(j)[0])
         if not leading and (top in _AS_ABOVE or not is_word(top)):
             continue
-        cells = body.column(j)
+        cells = body.take(slice(_SAMPLE)).column(j)
         gaps = _as_above(cells)
+        if not gaps[0] and np.count_nonzero(~gaps) < _FEW_GROUPS:  # Long groups show only later.
+            gaps = _as_above(cells := body.column(j))
         starts = np.flatnonzero(~gaps)
         sizes = np.diff(starts, append=len(cells))
         written = [tidy(cell) for cell in cells[starts[:100]]]

@@ -127,7 +127,9 @@ class _Tally:
             self._add_numbers(column, written, body, j)
         if isinstance(written, PlainNumbers):
             codes = pd.factorize(written.values)[0]
-            known = np.minimum(codes, _NUMBERS)
+            # Past the first few, a number matters only for being 100 or more.
+            known = np.minimum(codes, _NUMBERS + (np.abs(written.values) >= 100))
+            known[codes >= 0] = pd.factorize(known[codes >= 0])[0]
             rows = np.union1d(_first_rows(known), np.flatnonzero(codes < 0))
             weights = np.append(np.bincount(known[codes >= 0]), 1)[known[rows]]
             body = body.take(rows)
@@ -161,7 +163,8 @@ class _Tally:
                 if numbers[k]:
                     whole = str(value).isdigit()
                     code = whole and conversion.is_code(str(value))
-                    kind = points[k] is None, commas[k] is None, points[k] == commas[k], whole, code
+                    readings = points[k] is None, commas[k] is None, points[k] == commas[k]
+                    kind = *readings, whole, code, conversion.is_hundreds(points[k])
                 alike = self._kinds[kind]
                 if len(alike) >= (_NUMBERS if numbers[k] else _LEVELS):
                     self._counts[alike[0]] += count

@@ -164,4 +164,4 @@ def test_categories_in_the_order_met_are_sorted_with_a_note():
     for table in (encoded, pl.read_parquet(STORED)):
         source = as_source(table)
         assert list(source["trt"].levels) == ["Control", "High", "Low"]
-        assert "no stored order" in source.warnings[0]
+        assert "are sorted" in source.warnings[0]

@@ -347,3 +347,12 @@ def test_values_that_are_common_only_late_in_a_file_are_no_summaries(read, seed)
     data = pd.DataFrame({"g": np.repeat([f"s{k}" for k in range(201)], sizes), "w": weights})
     data["g"] = data["g"].where((data.index % 4 != 3) | (data.index < 100), "other")
     assert read(data.to_csv(index=False)).attrs["warnings"] == []
+
+
+def test_labels_written_once_are_noticed_above_long_groups(read):
+    groups = np.repeat(["ash", "elm", "oak"], 2500)
+    table = pd.DataFrame({"tree": groups, "mass": np.sin(np.arange(7500)).round(3)})
+    text = table.assign(tree=table["tree"].mask(table["tree"].duplicated())).to_csv(index=False)
+    with pytest.warns(MultiaovWarning, match=r"fill_down=\['tree'\]"):
+        read(text)
+    assert read(text, fill_down=True)["tree"].tolist() == groups.tolist()

@@ -58,6 +58,8 @@ LATE = {
     "long row": text_of((433, "a,1.5,2.5,3.5")),
     "stray word": text_of((433, "a,1.5,oops"), (590, "a,1.5,<0.05")),
     "other decimal mark": text_of((433, "a;1,5;2.5"), sep=";"),
+    "thousands after a long count": "g\tu\tv\n"
+    + "".join(f"{'ab'[i % 2]}\t{i:,}\t{i % 7}\n".replace(",", ".") for i in range(1200)),
     "repeated header": text_of((200, "g,u,v"), (500, "g,u,v")),
     "codes first": text_of(label=lambda i: ["007", "7", "100", "200"][i // 150]),
     "codes last": text_of(label=lambda i: ["100", "7", "200", "007"][i // 150]),

@@ -50,11 +50,15 @@ class Estimates(NamedTuple):
 
 
 class SharedError(NamedTuple):
-    """Functions whose covariances over the responses are `scale` times `pair.covariance`."""
+    """Functions whose covariances over the responses are `scale` times `pair.covariance`.
+
+    If some values are missing, `without_gaps` is what that matrix would be with none missing.
+    """
 
     rows: Ints
     scale: Floats
     pair: MatrixPair
+    without_gaps: Floats | None = None
 
 
 class LinearFunctions(ABC):
@@ -70,8 +74,8 @@ class LinearFunctions(ABC):
         """Form new functions, one for each row of weights."""
 
     @abstractmethod
-    def estimable_part(self) -> Self:
-        """Give functions that span all the estimable combinations of these."""
+    def estimable_part(self, m: Combinations | None = None) -> Self:
+        """Span the combinations of these that are estimable for every response, or all of `m`."""
 
     @abstractmethod
     def values(self, m: Combinations | None = None, pairs: Pairs = None) -> Floats:
@@ -122,11 +126,19 @@ class MarginalMeans(NamedTuple):
     def notes(self) -> tuple[str, ...]:
         if self.functions.estimable.all():
             return self.test_notes
-        return (
-            *self.test_notes,
-            f"The means of {listing(self.index[~self.functions.estimable])} are not estimable, "
-            "because they average over an empty cell or an aliased term, and are NaN.",
-        )
+        lost = np.isnan(self.functions.values())
+        wholly, notes = lost.all(axis=1), list(self.test_notes)
+        if wholly.any():
+            notes.append(
+                f"The means of {listing(self.index[wholly])} are not estimable, "
+                "because they average over an empty cell or an aliased term, and are NaN."
+            )
+        if (partly := lost.any(axis=1) & ~wholly).any():
+            notes.append(
+                f"Some means of {listing(self.index[partly])} are NaN, because their response has "
+                "no value in a cell that they average over."
+            )
+        return tuple(notes)
 
 
 class Estimator(ABC):
@@ -320,6 +332,10 @@ class Model(Estimator):
     @abstractmethod
     def term_test(self, name: str | None, m: Combinations) -> MatrixPair:
         """Test a term, or with None the intercept, on combinations of the responses."""
+
+    def tested_pair(self, name: str) -> MatrixPair:
+        """Give one of `pairs` for the sake of its test, which the estimator may know better."""
+        return self.pairs[name]
 
     @abstractmethod
     def joint_pair(

@@ -48,6 +48,15 @@ class ErrorPart(NamedTuple):
         return self.coefficient * self.ssp / self.df
 
 
+class OwnTest(NamedTuple):
+    """An estimator's own F on all the responses together, and whose method it is."""
+
+    method: str
+    f: float
+    df_num: float
+    df_den: float
+
+
 @dataclass(frozen=True, eq=False)
 class MatrixPair:
     """Hypothesis and error sums of squares and products, as arrays.
@@ -73,6 +82,8 @@ class MatrixPair:
         Each response's F and its two df, where the estimator knows them better than H and E do.
     log_ratios : tuple of LogRatios
         The responses that are log-ratios, with their parts.
+    own_joint_test : OwnTest, optional
+        Like `own_tests`, for all the responses together.
     """
 
     h: Floats
@@ -86,6 +97,7 @@ class MatrixPair:
     approximate: bool = False
     own_tests: Floats | None = None
     log_ratios: tuple[LogRatios, ...] = ()
+    own_joint_test: OwnTest | None = None
 
     @property
     def dimension(self) -> int:
@@ -313,6 +325,7 @@ class MatrixPair:
             responses=tuple(names),
             noise=self.noise[chosen],
             own_tests=None if self.own_tests is None else self.own_tests[chosen],
+            own_joint_test=None,
             sum_zero=tuple(parts for parts in self.sum_zero if set(parts) <= set(names)),
         )
 

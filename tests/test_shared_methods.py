@@ -157,4 +157,4 @@ def test_any_hypothesis_has_a_sentence():
         sentence = fit.apa(asked)
         assert sentence.startswith(f"The multivariate effect of {subject} was")
         assert f"F({row['df_num']:.0f}, {row['df_den']:.0f}) = {row['F']:.2f}" in sentence
-    assert "approximately against the effective error" in result("reml").apa("overall")
+    assert "Kenward-Roger F(" in result("reml").apa("overall")

@@ -11,6 +11,7 @@ from multiaov.distributions.approximations import STATISTICS
 from multiaov.errors import MultiaovError, require_choice
 from multiaov.limits import P_EXACT_BOUND
 from multiaov.linalg import Floats
+from multiaov.render.cells import format_df
 from multiaov.render.summary import Table, crossed_index
 from multiaov.render.words import BOUND_NOTE
 from multiaov.sscp import MatrixPair
@@ -71,6 +72,7 @@ def tests_table(
         raise MultiaovError(" ".join(dict.fromkeys(obstacles)))
     values = np.array([_rows(pair, statistics, hotelling) for pair in pairs])
     remarks = [*notes, *(note for pair in pairs for note in pair.notes), *obstacles]
+    remarks += [note for pair in pairs for note in _own_test_note(pair)]
     for j, name in enumerate(statistics):
         undefined = np.isnan(values[:, j, 1]) & ~np.isnan(values[:, j, 0])
         if undefined.any():
@@ -99,6 +101,16 @@ def tests_table(
     if "statistic" not in index.names:
         table.attrs["statistic"] = statistics[0]  # It heads the column of values in print.
     return table
+
+
+def _own_test_note(pair: MatrixPair) -> Iterator[str]:
+    if (test := pair.own_joint_test) is not None and pair.dimension > 1:
+        p_value = float(approximations.f_tail(*test[1:]))
+        yield (
+            f"The test of {pair.name} to report is the fit's own: {test.method} "
+            f"F({format_df(test.df_num)}, {format_df(test.df_den)}) = {test.f:.2f}, with a p-value "
+            f"of {p_value:.3g}."
+        )
 
 
 def count_roots(pair: MatrixPair) -> int:

@@ -50,7 +50,7 @@ def terms_of(model: Model, names: Sequence[str]) -> list[Term]:
 def named_pair(model: Model, names: Sequence[str], m: Combinations | None = None) -> MatrixPair:
     """Test some of `names_tested` together, on the responses or on combinations of them."""
     if len(names) == 1 and names[0] in model.tested:
-        return model.pairs[names[0]] if m is None else model.term_test(names[0], m)
+        return model.tested_pair(names[0]) if m is None else model.term_test(names[0], m)
     title = f"{listing(names)} together" if len(names) > 1 else "the intercept"
     return model.joint_pair(terms_of(model, names), title, m)
 

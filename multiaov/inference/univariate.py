@@ -54,7 +54,10 @@ def _table(
     for pair in pairs:
         remarks += pair.notes
         flat = np.array(pair.responses, object)[np.isnan(pair.variances)]
-        if pair.df == 0 or not pair.error:
+        if pair.df == 0 and pair.own_tests is not None and pair.own_tests[:, 1].any():
+            if len(lost := np.array(pair.responses, object)[pair.own_tests[:, 1] == 0]):
+                remarks.append(f"Gaps leave {pair.name} inestimable for {listing(lost)}.")
+        elif pair.df == 0 or not pair.error:
             remarks.append(str(pair.obstacle))
         elif len(flat):
             remarks.append(

@@ -37,7 +37,7 @@ class LeastSquaresFunctions(LinearFunctions):
     def combine(self, weights: Floats | sparse.sparray) -> Self:
         return replace(self, projected=self.projected.combine(weights))
 
-    def estimable_part(self) -> Self:
+    def estimable_part(self, m: Combinations | None = None) -> Self:
         return replace(self, projected=self.projected.estimable_part())
 
     def values(self, m: Combinations | None = None, pairs: Pairs = None) -> Floats:

@@ -54,7 +54,8 @@ class SmallSample:
     """
 
     def __init__(self, point: Likelihood, unidentified: Floats, method: str) -> None:
-        self._point, self._unidentified = point, unidentified
+        self.point, self._unidentified = point, unidentified
+        self.is_identified = not unidentified.shape[1]
         self.has_random_terms = bool(point.equations.random)
         self.phi = point.factorisation.phi
         f, values = len(self.phi), point.y.size
@@ -66,7 +67,7 @@ class SmallSample:
     @cached_property
     def parameter_root(self) -> Floats:
         """A matrix whose product with its transpose is W."""
-        point = self._point
+        point = self.point
         if self.method == SATTERTHWAITE and not self.too_large:
             # In the optimiser's coordinates a component on the boundary is known to be there.
             chart = Chart(point, 0)
@@ -77,14 +78,14 @@ class SmallSample:
     @cached_property
     def expected_root(self) -> Floats:
         """The same, from the expected information unless that takes too long."""
-        point = self._point
+        point = self.point
         information = point.average_information if self.too_large else point.expected_information
         return point.unturned(_inverse_root(information / 2, self._unidentified.shape[1]))
 
     @cached_property
     def adjusted(self) -> Floats:
         """The fixed effects' covariance matrix, as the method has it."""
-        factorisation, equations = self._point.factorisation, self._point.equations
+        factorisation, equations = self.point.factorisation, self.point.equations
         if self.method == SATTERTHWAITE:
             return self.phi
         f = len(self.phi)
@@ -98,7 +99,7 @@ class SmallSample:
         return self.phi + added + added.T
 
     def _batches(self, count: int, each: int = 1) -> Iterator[slice]:
-        step = max(1, _BATCH_ENTRIES // (self._point.y.size * each))
+        step = max(1, _BATCH_ENTRIES // (self.point.y.size * each))
         return (slice(start, start + step) for start in range(0, count, step))
 
     def _derivatives(
@@ -108,9 +109,9 @@ class SmallSample:
 
         `product` takes two arrays A and B of shape (levels, k), and gives that part of A'B + B'A.
         """
-        if len(functions) * self._point.y.size > limits.DENSE_ENTRIES:
+        if len(functions) * self.point.y.size > limits.DENSE_ENTRIES:
             raise _too_many(len(functions))
-        factorisation = self._point.factorisation
+        factorisation = self.point.factorisation
         parts = [factorisation.estimators(functions[at]) for at in self._batches(len(functions))]
         found = []
         for pieces in zip(*parts, strict=True):

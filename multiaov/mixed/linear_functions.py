@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from multiaov.estimator import (
     lacking_variance_note,
 )
 from multiaov.linalg import Floats, Mask, independent_columns, null_space
+from multiaov.mixed.complete_rows import expected_mean_squares
 from multiaov.mixed.effective_pair import effective_pair, wishart_df
 from multiaov.mixed.fixed_effects import FixedEffects
 from multiaov.mixed.kenward_roger import FTest, SmallSample
@@ -64,7 +66,7 @@ class FittedEffects:
         """Give the effective pair of rows of shape (q, c, ·), with each combination's own F."""
         q, c = rows.shape[:2]
         if not q:
-            return self.blank(np.full((c, c), np.nan), np.nan, name, m)
+            return replace(self.blank(np.full((c, c), np.nan), np.nan, name, m), own_tests=own)
         null = np.zeros((q, c)) if null is None else null
         functions, values = rows[..., : len(self.effects)], self.values(rows) - null
         h, s, df = effective_pair(self.inference, functions, values, reference)
@@ -128,10 +130,14 @@ class MixedFunctions(LinearFunctions):
         matrix = sparse.csr_array(weights)
         return replace(self, weights=matrix @ self.weights, size=abs(matrix) @ self.size)
 
-    def estimable_part(self) -> Self:
-        if self.estimable.all():
+    def estimable_part(self, m: Combinations | None = None) -> Self:
+        if not np.isnan(self.values(m)).any():
             return self
-        return self.combine(vanishing_combinations(np.hstack(self.defects), self.size))
+        return self.combine(vanishing_combinations(self.defects_of(self._or_each(m)), self.size))
+
+    def defects_of(self, m: Combinations) -> Floats:
+        """Give the `defects` of every response that some combination uses, side by side."""
+        return np.hstack([*compress(self.defects, np.any(m.weights, axis=1))])
 
     def rows(self, combinations: Floats) -> Floats:
         """Give weights of shape (k, c, ·) on every response's effects, and then on its origin."""
@@ -196,11 +202,21 @@ class MixedFunctions(LinearFunctions):
         own = 2 * np.einsum("kii->ki", plain) ** 2 / np.where(scatter > 0, scatter, np.nan)
         # One response has Kenward and Roger's test itself, as in `FittedEffects.pair`.
         joint = own[:, 0] if len(m.names) == 1 else wishart_df(np.nan_to_num(adjusted), spread)
+        complete = self._errors_without_gaps(m, pairs)
         for at, df in enumerate(joint):
             pair = self.fitted.blank(adjusted[at] / scales[at], df, name, m)
             tests = np.column_stack([np.full((len(m.names), 2), np.nan), own[at]])
             pair = replace(pair, df=1, own_tests=tests)
-            yield SharedError(np.array([at]), scales[at : at + 1], pair)
+            without_gaps = None if complete is None else complete[at]
+            yield SharedError(np.array([at]), scales[at : at + 1], pair, without_gaps)
+
+    def _errors_without_gaps(self, m: Combinations, pairs: Pairs) -> Floats | None:
+        fixed, inference = self.fitted.fixed, self.fitted.inference
+        if fixed.observed.all():
+            return None
+        units = self.fitted.scale[:, None] * m.weights
+        found = units.T @ expected_mean_squares(fixed, inference.point, self.weights, pairs) @ units
+        return found if inference.is_identified else found * np.nan
 
     def joint_test(
         self, name: str, m: Combinations | None = None, null: Floats | None = None
@@ -208,11 +224,18 @@ class MixedFunctions(LinearFunctions):
         m = self._or_each(m)
         values, reference = self.values(m), self._least_squares_covariance()
         null = np.broadcast_to(0 if null is None else null, values.shape)
-        kept = np.zeros(0, np.intp)
-        if not np.isnan(values).any():
-            kept = independent_functions(reference, null)[1]
-        rows = self.rows(m.weights)[kept]
-        return self.fitted.pair(rows, reference[np.ix_(kept, kept)], name, m, null[kept])
+        known = np.isfinite(values.sum(axis=0))
+        if not known.any():
+            return self.fitted.pair(self.rows(m.weights)[:0], reference[:0, :0], name, m)
+        kept = independent_functions(reference, null)[1]
+        rows, reference = self.rows(m.weights)[kept], reference[np.ix_(kept, kept)]
+        if known.all():
+            return self.fitted.pair(rows, reference, name, m, null[kept])
+        # There is no joint test, but a response that has the values keeps its own.
+        own = np.tile([np.nan, 0, np.nan], (len(known), 1))
+        for j in np.flatnonzero(known):
+            own[j] = self.fitted.own_test(rows[:, j], reference, null[kept, j])[:3]
+        return self.fitted.pair(rows[:0], reference[:0, :0], name, m, own=own)
 
     def without_common_shift(self) -> Self:
         return super().without_common_shift() if self.fitted.inference.has_random_terms else self

@@ -82,8 +82,13 @@ class MixedModel(Model):
         self.absent_levels = tuple(notes.absent_levels(by_row, self.terms, self.observed))
         effects = np.concatenate([own / s for own, s in zip(start, self.scale, strict=True)])
         effects += self.point.fixed
+        self._test_notes = (
+            *notes.sparse_responses(self.responses, self.observed, self.df),
+            *notes.method(inference, options.df_method),
+        )
+        on_pairs = (*self.warnings, *self._test_notes)
         self.solution = FittedEffects(
-            self.fixed, effects, self.scale, inference, self.responses, self.warnings
+            self.fixed, effects, self.scale, inference, self.responses, on_pairs
         )
         self.notes = tuple(dict.fromkeys((*self.warnings, *sample.notes, *remarks, *self._notes())))
         self._hypotheses: dict[Term, tuple[Floats, Floats]] = {}
@@ -93,9 +98,8 @@ class MixedModel(Model):
         for term in self.fixed.whole.terms:
             yield from empty_cells(self.design, term, lambda: self.nesting)
         yield from self.absent_levels
-        yield from notes.sparse_responses(responses, self.observed, self.df)
         yield from notes.covariances(self.components, names, responses, self.estimate.converged)
-        yield from notes.method(self.solution.inference, self.options.df_method)
+        yield from self._test_notes
 
     def __getstate__(self) -> dict[str, Any]:
         return {"sample": self.sample, "options": self.options, "estimate": self.estimate}
@@ -155,14 +159,17 @@ class MixedModel(Model):
         return _EffectivePairs(self.hypotheses, self.layout.log_ratios)
 
     def term_test(self, name: str | None, m: Combinations) -> MatrixPair:
-        return self.hypothesis(name, m).pair
+        return self.hypothesis(name, m).tested_pair
+
+    def tested_pair(self, name: str) -> MatrixPair:
+        return replace(self.hypotheses[name].tested_pair, log_ratios=self.layout.log_ratios)
 
     def joint_pair(
         self, terms: Sequence[Term], name: str, m: Combinations | None = None
     ) -> MatrixPair:
         functions = self.fixed.hypothesis(terms, self.options.ss_type)
         each = m or Combinations.each(self.responses)
-        pair = TermHypothesis(self.solution, *functions, name, each).pair
+        pair = TermHypothesis(self.solution, *functions, name, each).tested_pair
         return pair if m else replace(pair, log_ratios=self.layout.log_ratios)
 
     def r_squared(self) -> Floats:
@@ -231,8 +238,7 @@ class MixedModel(Model):
         self, grid: ReferenceGrid, compared: Sequence[str]
     ) -> tuple[MixedFunctions, list[str]]:
         weights = self.fixed.joined(grid.weights(self.fixed.design, self.fixed.whole.terms))
-        remarks = list(notes.method(self.solution.inference, self.options.df_method))
-        return MixedFunctions.of(self.solution, weights), remarks
+        return MixedFunctions.of(self.solution, weights), list(self._test_notes)
 
     @cached_property
     def _coded(self) -> tuple[list[str], Ints, Floats]:

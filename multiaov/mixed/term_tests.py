@@ -19,7 +19,7 @@ from multiaov.mixed.linear_functions import (
     is_sound,
     vanishing_combinations,
 )
-from multiaov.sscp import Combinations, MatrixPair
+from multiaov.sscp import Combinations, MatrixPair, OwnTest
 
 # With several responses, Kenward and Roger's F loses power well before its moment match fails. In
 # simulations, Wilks' F on the effective pair regains it under these df, and holds its level.
@@ -81,9 +81,8 @@ class TermHypothesis:
     @cached_property
     def _shared(self) -> tuple[Floats, Floats]:
         """Give the functions that every combination can estimate, and their least-squares K."""
-        both, used = self._both, np.count_nonzero(self.m.weights, axis=1)
-        defects = [each for each, is_used in zip(both.defects, used, strict=True) if is_used]
-        own = _estimable(np.hstack(defects), both.size, self.df)[0]
+        both = self._both
+        own = _estimable(both.defects_of(self.m), both.size, self.df)[0]
         rows = self._adjusted(both.combine(own).rows(self.m.weights))
         return rows, own[:, : self.df] @ own[:, : self.df].T
 
@@ -98,6 +97,21 @@ class TermHypothesis:
             )
             return replace(pair, notes=(*pair.notes, note))
         return pair
+
+    @property
+    def tested_pair(self) -> MatrixPair:
+        """The effective pair, with the F that is the better test of the same hypothesis."""
+        test = self.test
+        if np.isnan(test.df_den):
+            return self.pair
+        return replace(self.pair, own_joint_test=OwnTest(self.method, *test[:3]))
+
+    @property
+    def method(self) -> str:
+        """Whose F the test is."""
+        test = self.test
+        kind = "Wilks'" if test.by_wilks else "Satterthwaite" if test.by_satterthwaite else None
+        return kind or self.fitted.inference.method.title()
 
     @cached_property
     def test(self) -> TermTest:

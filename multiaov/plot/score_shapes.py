@@ -91,7 +91,7 @@ def _regions(
     # A random effect that moves every group alike, as a block's does, leaves the picture as it is.
     means = grid.functions.take(known).without_common_shift()
     p, regions = vectors.shape[1], {}
-    for rows, scales, error in means.errors("the means", Combinations(vectors, axis_names(p))):
+    for rows, scales, error, _ in means.errors("the means", Combinations(vectors, axis_names(p))):
         if error.obstacle is None:
             shape = hotelling_quantile(level, p, error.df_error) * error.covariance
             for number, scale in zip(known[rows], scales, strict=True):

@@ -12,6 +12,7 @@ from multiaov import limits
 from multiaov.design.term_names import TermName
 from multiaov.errors import MultiaovError, listing
 from multiaov.estimator import Estimator, LinearFunctions, MarginalMeans
+from multiaov.formula.formula import inputs_of
 from multiaov.least_squares.projection import likely_identifier
 from multiaov.linalg import Ints, combinations
 
@@ -151,9 +152,12 @@ class Families:
                     "level."
                 )
             elif term.covariates and not (model.setting.at or model.setting.slope):
+                # It is log(mean x) at which they hold, and not the mean of log(x).
+                inputs = inputs_of(model.layout.formula.predictors[n] for n in term.covariates)
+                held = [n for n in inputs if n in model.moments.input_means] or term.covariates
                 notes.append(
                     f"{self.name!r} is part of the interaction {term.name!r}, so these "
-                    f"differences hold only at the mean of {listing(term.covariates)}. at= takes "
+                    f"differences hold only at the mean of {listing(held)}. at= takes "
                     "other values."
                 )
         return notes

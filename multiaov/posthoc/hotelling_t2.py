@@ -10,13 +10,18 @@ from multiaov.distributions.approximations import f_tail
 from multiaov.errors import MultiaovError
 from multiaov.estimator import Estimator, SharedError
 from multiaov.inference.adjustment import adjusted
-from multiaov.linalg import Floats, Ints
+from multiaov.linalg import Floats, Ints, whiteners
 from multiaov.posthoc.comparisons import by_columns, stacked, untested_note
 from multiaov.posthoc.families import Families, Family
 from multiaov.render.summary import Table
 
 # Gives the errors of the differences `first` less `second` within a family, in place of the fit's.
 OwnErrors = Callable[[Families, Family, Ints, Ints], Iterable[SharedError]]
+
+_WITHOUT_GAPS = (
+    "D² is under the error that complete rows would have, so that a response counts no less for "
+    "having gaps. It is NaN if the fit cannot estimate every covariance."
+)
 
 
 def pairwise(
@@ -59,11 +64,10 @@ def _columns(
     first, second = np.triu_indices(len(levels), 1)
     values = family.functions.values(None, (first, second))
     usable = np.isfinite(values.sum(axis=1))
-    d2, df, scale = np.full((3, len(first)), np.nan)
+    t2, d2, df = np.full((3, len(first)), np.nan)
     name = f"the pairs of {families.name!r}"
     pooled = family.functions.errors(name, None, (first, second))
     for error in own(families, family, first, second) if own else pooled:
-        scale[error.rows] = error.scale
         rows, pair = (
             error.rows[usable[error.rows]],
             error.pair if own else error.pair.with_error_note(),
@@ -76,7 +80,16 @@ def _columns(
             continue
         df[rows] = pair.df_error
         d2[rows] = pair.df_error * np.sum((values[rows] @ pair.whitener) ** 2, axis=1)
-    t2 = d2 / scale
+        t2[rows] = d2[rows] / error.scale[usable[error.rows]]
+        if error.without_gaps is not None:
+            d2[rows] = _squared_distances(values[rows], error.without_gaps)
+            notes += [_WITHOUT_GAPS] * (_WITHOUT_GAPS not in notes)
     columns = {"group1": levels.take(first), "group2": levels.take(second)}
     columns |= {"pillai": t2 / (t2 + df), "T2": t2, "D2": d2}
     return columns | hotelling_columns(t2, families.model.dimension, df)
+
+
+def _squared_distances(differences: Floats, covariance: Floats) -> Floats:
+    if not np.isfinite(covariance).all():
+        return np.full(len(differences), np.nan)
+    return np.sum((differences @ whiteners(covariance).T) ** 2, axis=1)

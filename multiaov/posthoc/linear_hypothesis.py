@@ -240,12 +240,18 @@ def linear_hypothesis(
     """Test that the functions equal `null`, for the responses or for combinations of them."""
     pair, values = functions.joint_test(title, m, null), functions.values(m)
     departures, lines = values - null, {}
-    for rows, scales, error in functions.errors(title, m):
+    for rows, scales, error, _ in functions.errors(title, m):
         df = None if error.own_tests is None else error.response_df
         for row, scale in zip(rows, scales, strict=True):
             lines[row] = _Line(values[row], departures[row], scale, error.error, df)
     remarks = [*notes, *pair.notes]
-    if not pair.df:
+    if not pair.df and (np.isnan(values).any(axis=1) > np.isnan(values).all(axis=1)).any():
+        remarks.append(
+            f"{listing(np.array(names, object)[np.isnan(values).any(axis=1)])} is not estimable "
+            "for every response, because it involves a cell where one has no value. Those "
+            "estimates are NaN, and there is no test on all the responses together."
+        )
+    elif not pair.df:
         remarks.append(
             f"{listing(np.array(names, object)[np.isnan(values).any(axis=1)])} is not estimable, "
             "because it involves an empty cell or an aliased term, so its estimates and tests are "

@@ -37,8 +37,10 @@ def _pair(families: Families, family: Family) -> MatrixPair:
     pair = functions.joint_test(name).with_error_note()
     if len(functions) == weights.shape[0]:
         return pair
+    # Contrasts of occasions are among a pair's responses, and not in its df.
+    df = pair.df * len(pair.responses) // len(families.model.responses)
     note = (
-        f"Because of empty cells or aliasing, only {pair.df} of the {weights.shape[0]} df of "
+        f"Because of empty cells or aliasing, only {df} of the {weights.shape[0]} df of "
         f"{name} can be tested."
     )
     return replace(pair, notes=(*pair.notes, note))

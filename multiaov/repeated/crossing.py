@@ -18,6 +18,7 @@ from multiaov.design.terms import INTERCEPT
 from multiaov.errors import MultiaovError, listing, unknown
 from multiaov.estimator import Estimator, Model
 from multiaov.linalg import Floats, combinations, match_rows
+from multiaov.mixed.model import MixedModel
 from multiaov.render.summary import Result
 from multiaov.repeated.linear_functions import RepeatedFunctions
 from multiaov.repeated.within import Within
@@ -243,3 +244,10 @@ class RepeatedFit(Result):
     def measures(self) -> list[str]:
         """The names of what was measured on each occasion."""
         return list(self._crossing.within.measures)
+
+
+def why_dropped(model: Model) -> str:
+    """Say what a subject that a fit left out had."""
+    if isinstance(model, MixedModel):
+        return "no measurement at all, or a missing predictor"
+    return "a missing occasion or value"

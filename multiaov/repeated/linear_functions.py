@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 
 from multiaov import limits
 from multiaov.errors import MultiaovError
@@ -34,7 +34,12 @@ class RepeatedFunctions(LinearFunctions):
 
     @property
     def estimable(self) -> Mask:
-        return self.between.estimable[self.row]
+        if self.between.estimable.all():
+            return np.ones(len(self), bool)
+        return np.isfinite(self.values().sum(axis=1))  # A group may lack only some occasions.
+
+    def __len__(self) -> int:
+        return len(self.row)
 
     def take(self, rows: Ints) -> Self:
         used, row = np.unique(self.row[rows], return_inverse=True)
@@ -86,12 +91,23 @@ class RepeatedFunctions(LinearFunctions):
         width = self.occasions.shape[1]
         return len(np.unique(self.row * width + self.column)) == len(self.between) * width
 
-    def estimable_part(self) -> Self:
-        if self.estimable.all() or not (self._on_one_occasion or self.estimable.any()):
+    def estimable_part(self, m: Combinations | None = None) -> Self:
+        """Keep a product, so as to have a joint test: fewer groups, or else fewer occasions."""
+        if not np.isnan(self.values(m)).any():
             return self
-        between = self.between.take(np.unique(self.row)).estimable_part()
-        row, column = np.indices((len(between), self.occasions.shape[1])).reshape(2, -1)
-        return replace(self, between=between, row=row, column=column)
+        between = self.between.take(np.unique(self.row))
+        fewer_groups = self._crossed(between.estimable_part(self._wide(m)), self.occasions)
+        if self._on_one_occasion:
+            return fewer_groups
+        lost = np.isnan(between.values().sum(axis=0)[self.within.positions].sum(axis=0))
+        occasions = self.occasions @ linalg.null_space(self.occasions[lost])
+        occasions[lost] = 0
+        best = max(fewer_groups, self._crossed(between, occasions), key=len)
+        return best if len(best) else self
+
+    def _crossed(self, between: LinearFunctions, occasions: Floats) -> Self:
+        row, column = np.indices((len(between), occasions.shape[1])).reshape(2, -1)
+        return replace(self, between=between, occasions=occasions, row=row, column=column)
 
     def values(self, m: Combinations | None = None, pairs: Pairs = None) -> Floats:
         asked, among = self._differences(pairs)
@@ -118,7 +134,7 @@ class RepeatedFunctions(LinearFunctions):
             rows = np.flatnonzero(asked.column == column)
             part = asked.take(rows)
             for error in part.between.take(part.row).errors(name, part._wide(m)):
-                yield SharedError(rows[error.rows], error.scale, part._summed(error.pair, m))
+                yield error._replace(rows=rows[error.rows], pair=part._summed(error.pair, m))
 
     def joint_test(
         self, name: str, m: Combinations | None = None, null: Floats | None = None

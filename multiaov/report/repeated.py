@@ -13,6 +13,7 @@ from multiaov.render.labels import Labels
 from multiaov.render.summary import Summary, Table
 from multiaov.render.words import STATISTIC_NAMES
 from multiaov.repeated import comparisons
+from multiaov.repeated.crossing import why_dropped
 from multiaov.repeated.univariate_tests import CORRECTIONS
 from multiaov.report import sentence
 from multiaov.report.contents import (
@@ -179,7 +180,7 @@ class RepeatedContents(Contents):
                 f"({gaps:,} of {model.observed.size:,}) were missing at random."
             )
         if dropped := len(result.dropped):
-            parts.append(f"Subjects dropped for a missing occasion or value: {dropped:,}.")
+            parts.append(f"Subjects dropped for {why_dropped(model)}: {dropped:,}.")
         if "Comparisons" in self.done:
             parts.append(
                 f"Means were compared in pairs ({METHODS[self._method]}), each on its own error."

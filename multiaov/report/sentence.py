@@ -13,7 +13,7 @@ from multiaov.mixed.model import MixedModel
 from multiaov.render.cells import format_df, format_p
 from multiaov.render.labels import Names, terms_of
 from multiaov.render.words import STATISTIC_NAMES, Phrase
-from multiaov.sscp import EFFECTIVE, RESIDUAL, MatrixPair
+from multiaov.sscp import EFFECTIVE, RESIDUAL, MatrixPair, OwnTest
 
 
 def apa(
@@ -47,13 +47,15 @@ def apa(
         raise MultiaovError(model.cautions[0])
     if name and isinstance(model, MixedModel):
         figures, p_value = _of_mixed_model(model, name, response)
+    elif not name and pair.own_joint_test and (response is None or pair.responses == (response,)):
+        figures, p_value = _own_figures(pair.own_joint_test)
     else:
         pair = model.pairs[name] if name else pair
         if response is None:
             figures, p_value = multivariate_figures(pair, statistic, hotelling)
         else:
             figures, p_value = _univariate(pair, response)
-        if pair.error_name != RESIDUAL:
+        if pair.error and pair.error_name != RESIDUAL:
             error = (
                 f"the {EFFECTIVE}" if pair.error_name == EFFECTIVE else names.term(pair.error_name)
             )
@@ -85,11 +87,14 @@ def _of_mixed_model(model: MixedModel, name: str, response: str | None) -> tuple
             raise unknown("response", response, model.responses)
         hypothesis = hypothesis.alone[model.responses.index(response)]
     test = hypothesis.test
-    if math.isnan(p_value := float(f_tail(*test[:3]))):
+    if math.isnan(f_tail(*test[:3])):
         raise MultiaovError(f"{name!r} has no test. The notes of tests() say why.")
-    kind = "Wilks'" if test.by_wilks else "Satterthwaite" if test.by_satterthwaite else None
-    figures = f"{kind or model.solution.inference.method.title()} {f_figures(*test[:3], p_value)}"
-    return figures, p_value
+    return _own_figures(OwnTest(hypothesis.method, *test[:3]))
+
+
+def _own_figures(test: OwnTest) -> tuple[str, float]:
+    p_value = float(f_tail(*test[1:]))
+    return f"{test.method} {f_figures(*test[1:], p_value)}", p_value
 
 
 def of_distances(
@@ -121,7 +126,7 @@ def multivariate_figures(pair: MatrixPair, statistic: str, hotelling: str) -> tu
         if math.isnan(p_value):
             raise MultiaovError(f"{statistic!r} has no p-value for {pair.name}. Use 'pillai'.")
         test = f"exact {_p(p_value)}"
-    return f"{value}, {test}, {share_figure(row['partial_eta_sq'])}", p_value
+    return f"{value}, {test}{_share_of(pair, row)}", p_value
 
 
 def _univariate(pair: MatrixPair, response: str) -> tuple[str, float]:
@@ -132,7 +137,12 @@ def _univariate(pair: MatrixPair, response: str) -> tuple[str, float]:
     if math.isnan(row["F"]):
         raise MultiaovError(" ".join(table.notes))
     test = f_figures(*row[["F", "df", "df_error", "p_value"]])
-    return f"{test}, {share_figure(row['partial_eta_sq'])}", row["p_value"]
+    return f"{test}{_share_of(pair, row)}", row["p_value"]
+
+
+def _share_of(pair: MatrixPair, row: pd.Series) -> str:
+    """Give the effect size, unless the pair is a mixed model's, which has no sums of squares."""
+    return "" if pair.own_tests is not None else f", {share_figure(row['partial_eta_sq'])}"
 
 
 def f_figures(f: float, df_num: float, df_den: float, p_value: float) -> str:

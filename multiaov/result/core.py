@@ -79,7 +79,7 @@ class Core(Fit):
     def __getitem__(self, term: str) -> Hypothesis:
         """Give a term's `Hypothesis`, with its own error; or that of "Intercept" or "overall"."""
         found = named_terms.beyond_terms(self._model, term) if isinstance(term, str) else None
-        return Hypothesis.of(found or self._model.pair(term))
+        return Hypothesis.of(found or self._model.tested_pair(self._model.find(term)))
 
     def overall(self) -> Hypothesis:
         """Test the whole model: that no fixed term but the intercept has any effect.

@@ -17,7 +17,7 @@ from multiaov.planning.pilot import from_pilot
 from multiaov.render.labels import Labels, Names, variables_of
 from multiaov.render.summary import Summary, Table
 from multiaov.render.words import STATISTIC_NAMES
-from multiaov.repeated.crossing import Crossing
+from multiaov.repeated.crossing import Crossing, why_dropped
 from multiaov.report import repeated_sentence
 from multiaov.result.repeated_anova import RepeatedAnovaMethods
 from multiaov.result.repeated_means import RepeatedMeanMethods
@@ -301,7 +301,7 @@ class RepeatedMeasures(RepeatedAnovaMethods, RepeatedMeanMethods):
             **self._crossing.within.facts(model.responses),
             "Subjects used": f"{self.nobs:,}" + " (weighted)" * model.sample.weighted,
             "Subjects dropped": f"{len(dropped):,}"
-            + f" (a missing occasion or value: {listing(dropped)})" * bool(len(dropped)),
+            + f" ({why_dropped(model)}: {listing(dropped)})" * bool(len(dropped)),
             "Sums of squares": f"Type {'I' * model.options.ss_type}",
         }
         if len(self.measures) > 1:

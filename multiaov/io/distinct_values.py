@@ -27,7 +27,7 @@ class DistinctValues:
         weights: np.ndarray | None = None,
     ) -> None:
         self.name, self.body, self.position = name, body, position
-        codes, distinct = pd.factorize(cells)
+        codes, distinct = pd.factorize(cells, size_hint=256)  # Or it prepares for all to differ.
         merged, values = pd.factorize(np.array([tidy(cell) for cell in distinct], object))
         self.codes = codes if len(values) == len(distinct) else merged[codes]
         self.values: list[Cell] = values.tolist()

@@ -93,7 +93,8 @@ class _Measurements:
 
     def _sums(self, add: Callable[[np.ndarray], np.ndarray], n: int) -> np.ndarray:
         """Give the sums of the groups that `add` makes of the first `n` rows."""
-        centred, whole_count, found = np.empty(n), add(np.ones(n)), []
+        centred, found = np.ones(n), []
+        whole_count = add(centred)
         for column, centre in zip(self.columns, self.centre, strict=True):
             known, count = np.isfinite(np.subtract(column[:n], centre, out=centred)), whole_count
             if not known.all():

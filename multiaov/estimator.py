@@ -49,16 +49,22 @@ class Estimates(NamedTuple):
     notes: list[str]
 
 
+COMPLETE_ROWS = (
+    "D² is under the error that complete rows in complete blocks would have, so that a response "
+    "counts no less for having been measured less well."
+)
+
+
 class SharedError(NamedTuple):
     """Functions whose covariances over the responses are `scale` times `pair.covariance`.
 
-    If some values are missing, `without_gaps` is what that matrix would be with none missing.
+    `of_distances` is that matrix for complete rows in complete blocks, if it may differ.
     """
 
     rows: Ints
     scale: Floats
     pair: MatrixPair
-    without_gaps: Floats | None = None
+    of_distances: Floats | None = None
 
 
 class LinearFunctions(ABC):

@@ -126,6 +126,11 @@ class MatrixPair:
             return np.broadcast_to(np.nan, self.h.shape)
         return reduce(np.add, [part.share for part in self.error])
 
+    def has_covariance(self, other: Floats) -> bool:
+        """Say whether a matrix is this error's, to more digits than a table shows."""
+        sd = np.sqrt(np.diag(other))
+        return bool(np.all(np.abs(self.covariance - other) <= 1e-5 * np.outer(sd, sd)))
+
     @cached_property
     def df_error(self) -> float:
         """The error's df; if synthesised, those of Krishnamoorthy and Yu (2004)."""

@@ -202,7 +202,12 @@ class VarianceComponents(Result):
         return self._like(term, self._estimates.standard_errors(self._find(term)))
 
     def heritability(
-        self, term: str | None = None, basis: str = "mean", *, relationship: float | None = None
+        self,
+        term: str | None = None,
+        basis: str = "mean",
+        *,
+        relationship: float | None = None,
+        include: str | Sequence[str] = (),
     ) -> Table:
         """Give the share of each trait's phenotypic variance that is due to a term.
 
@@ -220,6 +225,10 @@ class VarianceComponents(Result):
             The share of the additive variance that lies between the entries, if those are
             families: 0.25 for half sibs, 0.5 for full sibs without dominance. The result is then
             the narrow-sense heritability of an individual: that of a plot over `relationship`.
+        include : str or list of str, optional
+            More random terms that add to the phenotypic variance of a plot or an individual, such
+            as the sires of nested dams, or the other parent of a cross. Only the entries and what
+            lies within them count otherwise, since the rest may be blocks, sites or provenances.
 
         Returns
         -------
@@ -251,16 +260,22 @@ class VarianceComponents(Result):
         if relationship is not None:
             _require_relationship(relationship, basis)
             title = f"Narrow-sense heritability of an individual, from {name}"
+        include = self._included(name, include, "plot" if relationship else basis)
         if basis == "cullis":
             title = f"Cullis's heritability of {name}"
             ratio, se, notes = self._estimates.cullis(name)
         else:
             genetic, total, notes = self._estimates.variances(
-                name, "plot" if relationship else basis
+                name, "plot" if relationship else basis, include
             )
             ratio, se = ratio_of(genetic / (relationship or 1), total)
-            if (flat := np.isnan(ratio) & ~np.isnan(genetic[0])).any():
-                notes.append(f"{listing(names[flat])} has no phenotypic variance.")
+        if include:
+            notes.append(f"The phenotypic variance includes {listing(include)}.")
+        elif relationship and (others := self._estimates.outside(name)):
+            notes.append(
+                f"The phenotypic variance leaves out {listing(others)}, which suits blocks, sites "
+                "and provenances. If that is a parent, name it in include=."
+            )
         if relationship and basis == "mean":
             notes.append(
                 "This is for selecting individuals. For selecting families on their means, leave "
@@ -378,6 +393,15 @@ class VarianceComponents(Result):
         if (name := self._find(term)) == RESIDUAL:
             raise MultiaovError(f"Name the entries, which are one of {listing(self.terms[:-1])}.")
         return name
+
+    def _included(self, name: str, include: str | Sequence[str], basis: str) -> list[str]:
+        given = [include] if isinstance(include, str) else include or ()
+        if given and basis != "plot":
+            raise MultiaovError(
+                "include= is for the phenotype of one row. Give basis='plot' or relationship=."
+            )
+        found = list(map(self._find, given))
+        return [each for each in self._estimates.outside(name) if each in found] if found else []
 
     def _like(self, term: str, matrix: Floats) -> pd.DataFrame:
         return pd.DataFrame(matrix, *self[term].axes)

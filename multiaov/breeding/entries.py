@@ -192,8 +192,19 @@ class Entries:
         return bool(np.allclose(self.errors, self.error, rtol=1e-8, atol=1e-12 * self.error.max()))
 
     @property
+    def mean_notes(self) -> list[str]:
+        notes = list(self.grid.notes)
+        if self.parent and (alone := np.bincount(self.family)[self.family] == 1).any():
+            notes.append(
+                f"The entries {listing(self.index[alone])} are alone in their "
+                f"{':'.join(self.parent)!r}, so they are not shrunk, but they count in the trial "
+                "mean. If they are checks, fit the same formula by reml(), which sets them apart."
+            )
+        return notes
+
+    @property
     def notes(self) -> list[str]:
-        notes = [*self.trial.notes, *self.grid.notes]
+        notes = [*self.trial.notes, *self.mean_notes]
         if (alone := self._count[self._rows] == 1).any():
             notes.append(
                 f"The entries {listing(self.index[alone])} have no replication; their error is "

@@ -1,5 +1,6 @@
 """Components from expected mean squares, with the errors that Wishart mean squares give them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,16 +43,29 @@ class MomentComponents:
         parts = [np.outer(np.diag(s), np.diag(s)) + s**2 for s in trial.mean_squares]
         return np.sqrt(np.tensordot(weights, parts, 1))
 
-    def variances(self, name: str, basis: str) -> tuple[Floats, Floats, list[str]]:
+    def outside(self, name: str) -> list[str]:
+        """List the random terms that are no part of a term's phenotypic variance."""
+        shares = self._coefficients(name, "plot")[1]
+        return [each for each, share in zip(self.names, shares, strict=True) if not share]
+
+    def variances(
+        self, name: str, basis: str, include: Sequence[str] = ()
+    ) -> tuple[Floats, Floats, list[str]]:
         """Give each trait's genetic and phenotypic variance, with notes.
 
         Each has the estimates in its first row, and then their changes under independent errors
         of one standard deviation.
         """
         trial = self.trial
-        top, bottom = (_variances(trial, each) for each in self._coefficients(name, basis))
+        genetic, phenotypic = self._coefficients(name, basis)
+        top = _variances(trial, genetic)
+        bottom = _variances(trial, phenotypic + np.isin(self.names, include))
         bottom[0, bottom[0] <= trial.model.design.noise] = np.nan
-        return top, bottom, list(trial.notes)
+        notes = list(trial.notes)
+        if (flat := np.isnan(bottom[0]) & ~np.isnan(top[0])).any():
+            names = np.array(trial.model.responses, object)
+            notes.append(f"{listing(names[flat])} has no phenotypic variance.")
+        return top, bottom, notes
 
     def cullis(self, name: str) -> tuple[Floats, Floats, list[str]]:
         """Give Cullis's heritability of each trait by itself, its standard error, and notes."""

@@ -1,5 +1,7 @@
 """The table of genetic parameters: coefficients of variation, heritability and genetic advance."""
 
+import re
+
 import numpy as np
 
 from multiaov.breeding.entries import Entries
@@ -14,7 +16,7 @@ from multiaov.mixed.model import MixedModel
 from multiaov.render.summary import Table, handing_down
 from multiaov.usage import guided
 
-_LOGARITHMS = {"log", "log2", "log10", "log1p", "alr", "clr", "ilr"}
+_LOGARITHM = re.compile(r"\b(log|log2|log10|log1p|alr|clr|ilr)\(")
 
 
 @handing_down
@@ -72,7 +74,7 @@ def genetic_parameters(
         entries = Entries.of(linear_model_of(fit, purpose), term, purpose, jointly=False)
         name, names, mean = entries.term.name, entries.responses, entries.means.mean(axis=0)
         genetic, total, notes = MomentComponents(entries.trial).variances(name, basis)
-        notes += entries.grid.notes
+        notes += entries.mean_notes
     if (negative := (genetic[0] < 0) | (genetic[0] > total[0])).any():
         notes.append(
             f"A variance of {listing(names[negative])} is estimated as negative, so its genetic "
@@ -81,12 +83,8 @@ def genetic_parameters(
     # The means of centred log-ratios and the like can be zero but for rounding.
     if (unsigned := mean <= 1e-9 * np.sqrt(total[0])).any():
         notes.append(f"The mean of {listing(names[unsigned])} is not positive, so it has no CV.")
-    logs = [
-        each.label
-        for each in model.layout.formula.responses
-        if _LOGARITHMS & set(each.functions.values())
-    ]
-    if logs:
+    labels = [each.label for each in model.layout.formula.responses]
+    if logs := [label for label in labels if _LOGARITHM.search(label)]:
         notes.append(
             f"The CVs and percentage of {listing(logs)} are those of the logarithms, whose mean "
             "depends on the units. They are not the trait's own, and should not be compared."
@@ -97,7 +95,10 @@ def genetic_parameters(
         + " Tables that add the whole error variance use basis='plot'."
         * (basis == "mean")
     )
-    variance, spread = genetic[0].clip(0, total[0]), np.sqrt(total[0])
+    variance, spread = (
+        np.where(genetic[0] > total[0], total[0], genetic[0].clip(0)),
+        np.sqrt(total[0]),
+    )
     percent, advance = 100 / np.where(unsigned, np.nan, mean), differential * variance / spread
     columns = {
         "mean": mean,

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from multiaov.breeding.environments import fixed_parts
 from multiaov.design.nesting import lies_within
@@ -21,12 +22,18 @@ from multiaov.mixed.model import MixedModel
 from multiaov.tolerances import ESTIMABLE, NEGLIGIBLE
 
 _NO_VARIANCE = 1e-8  # Of the residual variance, as where a fit is called singular.
+_FIXED_CHECKS = (
+    "To keep checks fixed, write check + (1 | entry), where the factor check names each of them, "
+    "and has one more level for all the other entries."
+)
 
 
 def with_random(model: MixedModel, names: Sequence[str]) -> MixedModel:
     """Fit again with some more factors random, and all the terms that contain them."""
     options = replace(model.options, random=(*model.options.random, *names))
-    return MixedModel(model.sample, options).announced()
+    # The entries may have stood in for the intercept.
+    layout = replace(model.layout, formula=replace(model.layout.formula, intercept=True))
+    return MixedModel(replace(model.sample, layout=layout), options).announced()
 
 
 def fixed_term(model: MixedModel, name: str | None) -> str | None:
@@ -66,6 +73,12 @@ class RandomEntries:
             if lies_within(self._design, factors, own)
         ]
         self._switches = {t: self._switch(t) for t in (at, *self.within, *self.above)}
+        self._is_on = self._switches[at][self._first]
+        if not self._is_on.all() and (adrift := self._named(~self._is_on & ~self._is_absorbed)):
+            raise MultiaovError(
+                f"The entries {adrift} have no effect of their own, in {self.name!r} or in the "
+                f"fixed terms, so their differences distort the variances. {_FIXED_CHECKS}"
+            )
 
     @classmethod
     def of(cls, model: MixedModel, name: str | None, purpose: str) -> "RandomEntries":
@@ -91,9 +104,7 @@ class RandomEntries:
         ):
             raise MultiaovError(
                 f"{effect.name!r} has a random slope, so an entry has no single genetic value or "
-                "variance. The fit's blups() and components give each effect. To keep checks "
-                "fixed, write (0 + new | entry), where new is the number 1 for the other entries "
-                "and 0 for the checks."
+                f"variance. The fit's blups() and components give each effect. {_FIXED_CHECKS}"
             )
         return is_on
 
@@ -104,27 +115,26 @@ class RandomEntries:
 
     @cached_property
     def _is_absorbed(self) -> Mask:
-        """Mark the levels that have a fixed effect to themselves, or no random one."""
-        fixed, columns = self.model.fixed, self.model.point.equations
-        own = columns.columns[:, columns.starts[self.at] : columns.starts[self.at + 1]]
+        """Mark the levels that have a fixed effect to themselves."""
+        fixed, rows = self.model.fixed, np.arange(len(self._level))
+        own = sparse.csc_array((self._design.constant, (rows, self._level)))
         products, squares = (fixed.columns.T @ own).tocsc(), own.multiply(own).sum(axis=0)
         fitted = [
             np.sum(fixed.overall.coordinates(products[:, at : at + 500].toarray()) ** 2, axis=0)
             for at in range(0, self._size, 500)
         ]
-        return (np.concatenate(fitted) > (1 - ESTIMABLE) * squares) | ~self._switches[self.at][
-            self._first
-        ]
+        return np.concatenate(fitted) > (1 - ESTIMABLE) * squares
 
     @cached_property
     def _attributes(self) -> tuple[list[str], Ints, Floats]:
         """The fixed factors and covariate columns that describe entries, and their rows' values."""
         names = list(self.model.nesting.levels)
         values = np.column_stack([*(self._codes[name] for name in names), self._z]).astype(float)
-        # Checks may share one level of the term, within which their own factor varies.
-        free = values[~self._is_absorbed[self._level]]
-        is_own = self._is_constant(values)
-        is_own |= np.ptp(free, axis=0) <= NEGLIGIBLE * np.ptp(values, axis=0)
+        # Checks may share one level of the term, within which their own factor varies. It is not
+        # the site of all the other entries, at which the checks stand too.
+        is_free = ~self._is_absorbed[self._level]
+        like_free = np.abs(values - values[is_free][0]) <= NEGLIGIBLE * np.ptp(values, axis=0)
+        is_own = self._is_constant(values) | (like_free == is_free[:, None]).all(axis=0)
         factors = [name for name, own in zip(names, is_own, strict=False) if own]
         return factors, np.flatnonzero(is_own[len(names) :]), values[:, is_own]
 
@@ -138,10 +148,13 @@ class RandomEntries:
 
     @cached_property
     def candidates(self) -> Mask:
-        # Among several families, one that has a single entry is not taken for a check.
-        if len(set(self._group[~self._is_absorbed])) > 1:
-            return self._switches[self.at][self._first]
-        return ~self._is_absorbed
+        is_free, values = ~self._is_absorbed, self._attributes[2][self._first]
+        if len(set(self._group[is_free])) == 1:
+            return is_free
+        # Among several families, one that has a single entry is not a check, unless it also
+        # differs in something that all the others share.
+        alike = np.abs(values - values[is_free][0]) <= NEGLIGIBLE * np.ptp(values, axis=0)
+        return self._is_on & alike[:, alike[is_free].all(axis=0)].all(axis=1)
 
     @cached_property
     def _is_entry(self) -> Mask:
@@ -253,7 +266,7 @@ class RandomEntries:
                 rows = leads.rows(unit[:, None])[:, 0, : len(phi)]
                 variance = np.sum(rows @ phi * rows, axis=1)
                 # A check's fixed effect has taken up its random one, which is then no error.
-                variance -= self._switches[self.at][self._first[checks]] * self.genetic[j, j]
+                variance -= self._is_on[checks] * self.genetic[j, j]
                 errors[checks, j] = np.where(np.isnan(leads.values()[:, j]), np.nan, variance)
         return np.maximum(errors, 0)
 
@@ -333,6 +346,11 @@ class RandomEntries:
             notes.append(
                 f"The checks {checks} are fixed: they are not shrunk, and are no part of the "
                 "trial mean, the genetic variance or the gain."
+            )
+        if alone := self._named(self.candidates & self._is_absorbed):
+            notes.append(
+                f"The entries {alone} are alone in their fixed groups, so they are not shrunk, but "
+                f"they count in the trial mean and the gain. {_FIXED_CHECKS}"
             )
         if self.is_flat.any():
             notes.append(

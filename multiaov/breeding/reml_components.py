@@ -4,6 +4,7 @@ An estimate travels with its errors as one array: the estimate first, and then i
 each of some independent errors of one standard deviation.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,13 +62,17 @@ class RemlComponents:
         return self.model.components.matrices[self.names.index(name)]
 
     @cached_property
+    def _changes(self) -> list[Floats]:
+        return self.model.components.changes(self.model.solution.inference.expected_root.T)
+
+    def _total(self, shares: Mapping[int, Floats | float]) -> Floats:
+        matrix = self.model.components.total(shares)
+        changes = np.sum([share * self._changes[t] for t, share in shares.items()], axis=0)
+        return np.where(np.isnan(matrix), np.nan, np.concatenate([matrix[None], changes]))
+
+    @cached_property
     def _matrices(self) -> list[Floats]:
-        components = self.model.components
-        changes = components.changes(self.model.solution.inference.expected_root.T)
-        return [
-            np.where(np.isnan(matrix), np.nan, np.concatenate([matrix[None], change]))
-            for matrix, change in zip(components.matrices, changes, strict=True)
-        ]
+        return [self._total({term: 1}) for term in range(len(self.names))]
 
     def standard_errors(self, name: str) -> Floats:
         return np.linalg.norm(self._matrices[self.names.index(name)][1:], axis=0)
@@ -78,22 +83,34 @@ class RemlComponents:
     def _genetic(self, entries: RandomEntries) -> Floats:
         return np.concatenate([entries.genetic[None], self._matrices[entries.at][1:]])
 
-    def _error(self, entries: RandomEntries, basis: str) -> Floats:
+    def _error(self, entries: RandomEntries, basis: str, include: Sequence[str] = ()) -> Floats:
         """Give the covariance matrix of what masks the entries, in a plot or in a mean."""
-        parts = [
-            self._matrices[term] * (np.sqrt(np.outer(share, share)) if basis == "mean" else 1)
+        shares = {
+            term: np.sqrt(np.outer(share, share)) if basis == "mean" else 1
             for term, share in entries.shares_of_mean().items()
-        ]
-        return np.sum(parts, axis=0)
+        }
+        return self._total(shares | {self.names.index(name): 1 for name in include})
 
-    def variances(self, name: str, basis: str) -> tuple[Floats, Floats, list[str]]:
+    def outside(self, name: str) -> list[str]:
+        """List the random terms that are no part of a term's phenotypic variance."""
+        entries = self._entries(name)
+        return [n for t, n in enumerate(self.names[:-1]) if t not in (entries.at, *entries.within)]
+
+    def variances(
+        self, name: str, basis: str, include: Sequence[str] = ()
+    ) -> tuple[Floats, Floats, list[str]]:
         """Give each trait's genetic and phenotypic variance, with notes."""
         entries = self._entries(name)
         genetic, error = (
             np.einsum("mjj->mj", each)
-            for each in (self._genetic(entries), self._error(entries, basis))
+            for each in (self._genetic(entries), self._error(entries, basis, include))
         )
         notes = [*entries.notes, *self._boundary(entries), *self.noise_notes(entries, warns=False)]
+        if (lost := np.isnan(error[0]) & ~np.isnan(genetic[0])).any():
+            notes.append(
+                f"The data cannot estimate the error variance of {listing(entries.responses[lost])}"
+                f" in a {basis}. What depends on it is NaN."
+            )
         return genetic, genetic + error, notes + self._weighting(basis)
 
     def _weighting(self, basis: str) -> list[str]:

@@ -58,6 +58,7 @@ class BreedingValues(Result):
     notes: tuple[str, ...]
     se: pd.DataFrame | None = None  # None only in a result that an older release stored.
     reliability: pd.DataFrame | None = None
+    _in_families: bool = False
 
     @property
     def ranks(self) -> pd.DataFrame:
@@ -192,6 +193,7 @@ def breeding_values(
         notes=tuple(dict.fromkeys(notes)),
         se=entries.frame(np.sqrt(np.maximum(genetic - explained, 0))),
         reliability=entries.frame((explained / np.where(genetic > 0, genetic, np.inf)).clip(0, 1)),
+        _in_families=bool(entries.parent),
     )
 
 
@@ -220,6 +222,7 @@ def _blups(entries: RandomEntries) -> BreedingValues:
         notes=tuple(dict.fromkeys(notes)),
         se=entries.frame(np.sqrt(entries.error_variances)),
         reliability=entries.frame(entries.reliabilities),
+        _in_families=bool(entries.parents),
     )
 
 

@@ -133,7 +133,7 @@ class CanonicalCore(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """What must be known to read the axes rightly."""
-        notes = [*self._design_notes, *self._shrinkage.notes, *self._without_gaps[1]]
+        notes = [*self._design_notes, *self._shrinkage.notes, *self._complete_error[1]]
         roots = self.roots
         if len(idle := roots.index[roots <= max(1e-13 * roots.iloc[0], 1e-20)]):
             notes.append(
@@ -188,7 +188,7 @@ class CanonicalCore(Result):
         return means, grid.index, grid.notes
 
     @cached_property
-    def _without_gaps(self) -> tuple[MatrixPair | None, tuple[str, ...]]:
+    def _complete_error(self) -> tuple[MatrixPair | None, tuple[str, ...]]:
         if self._model is None:
             return None, ()
         return error_of_distances(self._model, self._term, bool(self._shrinkage.constants))

@@ -2,13 +2,23 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from multiaov.design.nesting import lies_within
 from multiaov.design.terms import INTERCEPT
 from multiaov.errors import MultiaovError
 from multiaov.estimator import Model
 from multiaov.formula.random_terms import RandomTerm
+from multiaov.linalg import Floats
+from multiaov.mixed.distance_error import is_unit_of
 from multiaov.mixed.model import MixedModel
 from multiaov.sscp import RESIDUAL, ErrorPart, MatrixPair
+
+_UNEQUAL = (
+    "In distances(), tocher() and contributions(), a response with gaps counts less for having "
+    "been measured less often. That cannot be corrected here, because {}. {}."
+)
+_COMPARE = "Compare them with a fit of complete rows"
 
 
 def with_term_fixed(model: Model, name: str | None) -> tuple[Model, str]:
@@ -58,37 +68,34 @@ def _written(bar: RandomTerm) -> str:
 def error_of_distances(
     model: Model, name: str, shrunken: bool
 ) -> tuple[MatrixPair | None, tuple[str, ...]]:
-    """Give the error that a term would have with every response in every row, if some lack one.
+    """Give the error that a term would have with complete rows in complete blocks, if it differs.
 
-    The effective error grows for a response that was measured less often, which suits a test. But
-    D² describes the groups, and must not depend on how often each response was measured. Where
-    there is no such error, give a warning in its place.
+    `mixed/distance_error.py` says why. Where gaps leave no such error, give a warning in its place.
     """
-    if not isinstance(model, MixedModel) or model.observed.all():
+    if not isinstance(model, MixedModel):
         return None, ()
     if model.term(name).covariates or not (factors := model.term(name).factors):
         return None, ()
-    design, matrices = model.design, model.components.complete
-    covariance, df = matrices[-1], float(model.df.max())
-    for each, matrix in zip(model.effects, matrices, strict=False):
-        own = each.term.factors
-        # Slopes among units that cross the term, such as sites, cancel from its differences.
-        if not any(lies_within(design, (*own, *e.factors), factors) for e in each.effects):
+
+    def unequal(cause: str, remedy: str = _COMPARE) -> tuple[None, tuple[str, ...]]:
+        return None, () if model.observed.all() else (_UNEQUAL.format(cause, remedy),)
+
+    design, df = model.design, float(model.df.max())
+    shares: dict[int, Floats | float] = {len(model.effects): 1}
+    for at, each in enumerate(model.effects):
+        if not is_unit_of(design, each, factors):
             continue
         if each.effects != (INTERCEPT,):
-            return None, _unequal(f"the error of {name!r} holds the random slopes of {each.name!r}")
-        covariance = covariance + model.moments.weight.sum() / design.grouping(own).size * matrix
+            return unequal(f"the error of {name!r} holds the random slopes of {each.name!r}")
+        shares[at] = model.moments.weight.sum() / design.grouping(each.term.factors).size
+    if np.isnan(covariance := model.components.total(shares)).any():
+        return unequal("the data cannot estimate the error that complete rows would have")
+    if model.pairs[name].has_covariance(covariance):
+        return None, ()
     error = (ErrorPart(RESIDUAL, covariance * df, df),)
     pair = MatrixPair(error[0].ssp, 1, error, model.responses, design.noise)
     if pair.obstacle is not None:
-        return None, _unequal("the error that complete rows would have is singular")
+        return unequal("the error that complete rows would have is singular")
     if shrunken:  # The constants belong to the components of the effective error.
-        return None, _unequal("the axes are shrunken", "Take them from canonical() without shrink=")
+        return unequal("the axes are shrunken", "Take them from canonical() without shrink=")
     return pair, ()
-
-
-def _unequal(cause: str, remedy: str = "Compare them with a fit of complete rows") -> tuple[str]:
-    return (
-        "In distances(), tocher() and contributions(), a response with gaps counts less for having "
-        f"been measured less often. That cannot be corrected here, because {cause}. {remedy}.",
-    )

@@ -18,7 +18,7 @@ from multiaov.canonical.reml_terms import with_term_fixed
 from multiaov.canonical.shrinkage import Shrinkage
 from multiaov.data.source import TableLike
 from multiaov.errors import MultiaovError, Seed, require_choice, warn
-from multiaov.estimator import Model
+from multiaov.estimator import COMPLETE_ROWS, Model
 from multiaov.formula.evaluation import new_numbers, on_whole_index
 from multiaov.linalg import Floats
 from multiaov.render.cells import format_df
@@ -196,8 +196,8 @@ class Canonical(CanonicalCore):
     ) -> Table:
         """Give the squared Mahalanobis distances, D², between the term's marginal means.
 
-        They use all the responses. For a `reml` fit with gaps they are under the error that
-        complete rows would have, or else there is a warning.
+        They use all the responses. For a `reml` fit they are under the error that complete rows
+        in complete blocks would have, or else gaps bring a warning.
 
         Parameters
         ----------
@@ -232,10 +232,7 @@ class Canonical(CanonicalCore):
         means, index, notes = self._relative_means
         error = self._error_of_distances()
         if error is not self._pair:
-            notes += (
-                "D² is under the error that complete rows would have, so that a response counts no "
-                "less for having gaps. It therefore differs from the distances between centroids.",
-            )
+            notes += (f"{COMPLETE_ROWS} It differs from the distances between centroids.",)
         points = means @ self._shrinkage.whitener(error) * np.sqrt(error.df_error)
         return distance_table(points, index, among, order, [*self.notes, *notes])
 
@@ -415,7 +412,7 @@ class Canonical(CanonicalCore):
         return replace(self, _axes=self._axes._replace(vectors=vectors))
 
     def _error_of_distances(self) -> MatrixPair:
-        complete, warnings = self._without_gaps
+        complete, warnings = self._complete_error
         for message in warnings:
             warn(message)
         return complete or self._pair

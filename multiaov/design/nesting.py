@@ -132,7 +132,15 @@ class Nesting:
     def combinations(self, factors: Iterable[str]) -> GridPoints:
         """List every allowed combination of some factors and their ancestors, one a row."""
         points = self.spread(GridPoints(np.zeros(1, np.intp), np.ones(1), {}), factors)
-        return GridPoints(np.arange(len(points.row)), np.ones(len(points.row)), points.codes)
+        # A level whose label tells its parents is not also listed under ones that never meet.
+        real = np.ones(len(points.row), bool)
+        for name in points.codes:
+            family = (*self.parents[name], name)
+            if len(family) > 2 and lies_within(self.design, [name], family):
+                known = self.design.grouping(family).codes
+                real &= match_rows(points.table(family), known, self.sizes(family)) < len(known)
+        codes = {name: each[real] for name, each in points.codes.items()}
+        return GridPoints(np.arange(real.sum()), np.ones(real.sum()), codes)
 
     def spread(self, points: GridPoints, factors: Iterable[str]) -> GridPoints:
         """Share each point's weight equally among the levels of the factors that it leaves open."""

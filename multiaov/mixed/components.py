@@ -3,6 +3,7 @@
 A term with several effects for each level lists them all for one response, and then for the next.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +66,18 @@ class CovarianceComponents:
     @property
     def matrices(self) -> list[Floats]:
         return [np.where(no, np.nan, m) for no, m in zip(self.unknown, self.complete, strict=True)]
+
+    def total(self, shares: Mapping[int, Floats | float]) -> Floats:
+        """Add up shares of some matrices; NaN where the data leave the sum open.
+
+        They can determine a sum and not its parts, as for a trait scored once in each site.
+        """
+        unseen = self.changes(self._estimate.unidentified.T)
+        parts = np.array([share * unseen[t] for t, share in shares.items()])
+        is_open = np.any([self.unknown[t] for t in shares], axis=0)
+        is_open &= np.abs(parts.sum(axis=0)).sum(axis=0) > 1e-5 * np.abs(parts).sum(axis=(0, 1))
+        total = np.sum([share * self.complete[t] for t, share in shares.items()], axis=0)
+        return np.where(is_open, np.nan, total)
 
     def changes(self, parameters: Floats) -> list[Floats]:
         """Give the changes in the matrices that go with rows of changes in the parameters."""

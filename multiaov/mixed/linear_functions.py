@@ -1,6 +1,6 @@
 """The estimator's three questions, answered by generalised least squares at the REML estimates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -17,7 +17,7 @@ from multiaov.estimator import (
     lacking_variance_note,
 )
 from multiaov.linalg import Floats, Mask, independent_columns, null_space
-from multiaov.mixed.complete_rows import expected_mean_squares
+from multiaov.mixed.distance_error import expected_mean_squares
 from multiaov.mixed.effective_pair import effective_pair, wishart_df
 from multiaov.mixed.fixed_effects import FixedEffects
 from multiaov.mixed.kenward_roger import FTest, SmallSample
@@ -102,16 +102,22 @@ def is_sound(test: FTest) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class MixedFunctions(LinearFunctions):
-    """Rows of `weights` on the fixed columns. Weights past those are on what no row estimates."""
+    """Rows of `weights` on the fixed columns. Weights past those are on what no row estimates.
+
+    `blocks` lists the random terms that cross the levels which are compared.
+    """
 
     fitted: FittedEffects
     weights: sparse.csr_array
     size: Floats
+    blocks: tuple[int, ...]
 
     @classmethod
-    def of(cls, fitted: FittedEffects, weights: Floats | sparse.sparray) -> "MixedFunctions":
+    def of(
+        cls, fitted: FittedEffects, weights: Floats | sparse.sparray, blocks: Sequence[int] = ()
+    ) -> "MixedFunctions":
         matrix = sparse.csr_array(weights)
-        return cls(fitted, matrix, abs(matrix).sum(axis=1))
+        return cls(fitted, matrix, abs(matrix).sum(axis=1), tuple(blocks))
 
     @cached_property
     def defects(self) -> list[Floats]:
@@ -202,20 +208,21 @@ class MixedFunctions(LinearFunctions):
         own = 2 * np.einsum("kii->ki", plain) ** 2 / np.where(scatter > 0, scatter, np.nan)
         # One response has Kenward and Roger's test itself, as in `FittedEffects.pair`.
         joint = own[:, 0] if len(m.names) == 1 else wishart_df(np.nan_to_num(adjusted), spread)
-        complete = self._errors_without_gaps(m, pairs)
+        complete = self._errors_of_distances(m, pairs)
         for at, df in enumerate(joint):
             pair = self.fitted.blank(adjusted[at] / scales[at], df, name, m)
             tests = np.column_stack([np.full((len(m.names), 2), np.nan), own[at]])
             pair = replace(pair, df=1, own_tests=tests)
-            without_gaps = None if complete is None else complete[at]
-            yield SharedError(np.array([at]), scales[at : at + 1], pair, without_gaps)
+            yield SharedError(np.array([at]), scales[at : at + 1], pair, complete[at])
 
-    def _errors_without_gaps(self, m: Combinations, pairs: Pairs) -> Floats | None:
+    def _errors_of_distances(self, m: Combinations, pairs: Pairs) -> Floats:
         fixed, inference = self.fitted.fixed, self.fitted.inference
-        if fixed.observed.all():
-            return None
+        is_block = np.isin(range(len(inference.point.equations.random)), self.blocks)
+        is_contrast = self._mass == 0 if pairs is None else True
+        counts = ~np.outer(is_block, is_contrast)
+        squares = expected_mean_squares(fixed, inference.point, self.weights, pairs, counts)
         units = self.fitted.scale[:, None] * m.weights
-        found = units.T @ expected_mean_squares(fixed, inference.point, self.weights, pairs) @ units
+        found = units.T @ squares @ units
         return found if inference.is_identified else found * np.nan
 
     def joint_test(

@@ -23,6 +23,7 @@ from multiaov.least_squares.projection import Projection
 from multiaov.linalg import Floats, Ints, group_sums, match_rows
 from multiaov.mixed import notes
 from multiaov.mixed.components import CovarianceComponents
+from multiaov.mixed.distance_error import is_unit_of
 from multiaov.mixed.equations import Equations
 from multiaov.mixed.estimation import (
     Estimate,
@@ -238,7 +239,12 @@ class MixedModel(Model):
         self, grid: ReferenceGrid, compared: Sequence[str]
     ) -> tuple[MixedFunctions, list[str]]:
         weights = self.fixed.joined(grid.weights(self.fixed.design, self.fixed.whole.terms))
-        return MixedFunctions.of(self.solution, weights), list(self._test_notes)
+        blocks = [
+            at
+            for at, each in enumerate(self.effects)
+            if not any(is_unit_of(self.design, each, [name]) for name in compared or grid.factors)
+        ]
+        return MixedFunctions.of(self.solution, weights, blocks), list(self._test_notes)
 
     @cached_property
     def _coded(self) -> tuple[list[str], Ints, Floats]:

@@ -91,7 +91,9 @@ def ranking(
     remarks = [
         *[f"The first {len(best):,} of {count:,} entries."] * (len(best) < count),
         f"Bars are {canvas.percent(1 - alpha)} prediction intervals,",
-        "which all include the doubt about the trial mean.",
+        "for an entry's departure from its own family. They do not compare entries across families."
+        if values._in_families
+        else "which all include the doubt about the trial mean.",
         *["Squares are fixed checks."] * bool(is_check.any()),
         "The dashed line is the trial mean.",
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from multiaov.design.term_names import TermName
 from multiaov.distributions.approximations import f_tail
 from multiaov.errors import MultiaovError
-from multiaov.estimator import Estimator, SharedError
+from multiaov.estimator import COMPLETE_ROWS, Estimator, SharedError
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats, Ints, whiteners
 from multiaov.posthoc.comparisons import by_columns, stacked, untested_note
@@ -18,10 +18,7 @@ from multiaov.render.summary import Table
 # Gives the errors of the differences `first` less `second` within a family, in place of the fit's.
 OwnErrors = Callable[[Families, Family, Ints, Ints], Iterable[SharedError]]
 
-_WITHOUT_GAPS = (
-    "D² is under the error that complete rows would have, so that a response counts no less for "
-    "having gaps. It is NaN if the fit cannot estimate every covariance."
-)
+_OTHER_ERROR = f"{COMPLETE_ROWS} It is NaN if the fit cannot estimate every covariance."
 
 
 def pairwise(
@@ -81,9 +78,10 @@ def _columns(
         df[rows] = pair.df_error
         d2[rows] = pair.df_error * np.sum((values[rows] @ pair.whitener) ** 2, axis=1)
         t2[rows] = d2[rows] / error.scale[usable[error.rows]]
-        if error.without_gaps is not None:
-            d2[rows] = _squared_distances(values[rows], error.without_gaps)
-            notes += [_WITHOUT_GAPS] * (_WITHOUT_GAPS not in notes)
+        if error.of_distances is not None:
+            d2[rows] = _squared_distances(values[rows], error.of_distances)
+            if _OTHER_ERROR not in notes and not pair.has_covariance(error.of_distances):
+                notes.append(_OTHER_ERROR)
     columns = {"group1": levels.take(first), "group2": levels.take(second)}
     columns |= {"pillai": t2 / (t2 + df), "T2": t2, "D2": d2}
     return columns | hotelling_columns(t2, families.model.dimension, df)

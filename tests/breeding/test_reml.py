@@ -490,6 +490,8 @@ def test_results_that_hang_on_the_scale_of_weights_or_of_logs_say_so():
         assert "a row of weight 1" in " ".join(each.notes)
     assert "weight 1" not in " ".join(components.heritability("entry").notes)
     assert "of 'log(v)' are those of the logarithms" in " ".join(table.notes)
+    table = genetic_parameters(mv.reml("np.log(v) ~ site + (1 | entry)", data))
+    assert "those of the logarithms" in " ".join(table.notes)
 
 
 def test_what_a_reml_fit_lacks_is_explained():

@@ -21,6 +21,7 @@ from multiaov.fitting import fit_in_scope, reml_in_scope
 from multiaov.inference.multivariate import TITLE
 from multiaov.io.options import ReadOptions
 from multiaov.posthoc.comparisons import METHODS
+from multiaov.render.level_names import column_of, label_key
 from multiaov.render.summary import Summary
 from multiaov.result import ManovaResult
 from multiaov.result.mixed import RemlResult
@@ -116,13 +117,31 @@ def _follow_ups(fit: Any, arguments: Namespace, facts: dict[str, str]) -> Iterat
         yield Summary(robust.title, sections=robust.sections, notes=robust.notes)
 
 
+def labels_of(fit: Any, arguments: Namespace) -> dict[str, Any]:
+    """Read `am:0` as a level of one factor, and `am:` as a variable that is no level."""
+    model = model_of(fit, "--label")
+    levels = {name: set(map(label_key, each)) for name, each in model.moments.levels.items()}
+    levels |= {column_of(name): each for name, each in levels.items()}
+    bare, nested = {}, dict[str, dict[str | None, str]]()
+    for name, label in arguments.label or ():
+        ends = ((factor, name.removeprefix(f"{factor}:")) for factor in levels)
+        found = [(f, level) for f, level in ends if level != name and label_key(level) in levels[f]]
+        if found and name not in model.tested:
+            nested.setdefault(found[0][0], {})[found[0][1]] = label
+        elif name.endswith(":") and name[:-1] in model.sample.variables:
+            nested.setdefault(name[:-1], {})[None] = label
+        else:
+            bare[name] = label
+    return bare | {name: {None: bare.get(name), **own} for name, own in nested.items()}
+
+
 def write_report(fit: Any, arguments: Namespace) -> None:
     """Write the page, comparing groups as the summary does. Dunnett's method has no letters."""
     _, choices = _posthoc_request(fit, arguments)
     shared = {name: choices[name] for name in ("method", "alpha") if name in choices}
     if shared.get("method") == "dunnett":
         del shared["method"]
-    fit.report(arguments.report, labels=dict(arguments.label or ()), **shared)
+    fit.report(arguments.report, labels=labels_of(fit, arguments), **shared)
 
 
 def _posthoc_request(fit: Any, arguments: Namespace) -> tuple[list[str], dict[str, Any]]:

@@ -114,7 +114,8 @@ def _output(add: Callable[..., object]) -> None:
     add("-f", "--format", type=str.lower, choices=FORMATS, help="(text, or by --output's ending)")
     add("-o", "--output", metavar="FILE", help="write there; it may be a .docx or .xlsx file")
     add("--style", type=str.lower, choices=("apa",), help="set the tables as the APA does")
-    add("--label", type=_label, action="append", metavar="NAME=TEXT", help="a printed name")
+    named = "a printed name; FACTOR:LEVEL=TEXT for a level of one factor only"
+    add("--label", type=_label, action="append", metavar="NAME=TEXT", help=named)
     add("--report", metavar="FILE", help="also write a full report, as .html or .docx")
 
 

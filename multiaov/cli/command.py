@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from multiaov.cli.analysis import fit_model, summarise, write_report
+from multiaov.cli.analysis import fit_model, labels_of, summarise, write_report
 from multiaov.cli.arguments import FORMATS, parse
 from multiaov.cli.terminal import complain, in_command_words, show
 from multiaov.errors import MultiaovError, MultiaovWarning
@@ -75,9 +75,9 @@ def _run(arguments: Namespace) -> None:
         found = summarise(fit, arguments)
         if arguments.report is not None:
             write_report(fit, arguments)
-    said = map(in_command_words, (*found.notes, *notes))
-    summary = Summary(found.title, dict(found.facts), found.sections, said)
-    summary = worded(summary, fit, dict(arguments.label or ()), arguments.style)
+        said = map(in_command_words, (*found.notes, *notes))
+        summary = Summary(found.title, dict(found.facts), found.sections, said)
+        summary = worded(summary, fit, labels_of(fit, arguments), arguments.style)
     if form == "file":
         summary.save(arguments.output)
     elif arguments.output in (None, "-"):

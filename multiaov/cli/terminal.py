@@ -1,5 +1,6 @@
 """Speaking to a terminal or a pipe, whatever its encoding, and in the command's own words."""
 
+import ast
 import codecs
 import json
 import os
@@ -20,6 +21,7 @@ _KEYWORD = re.compile(
     rf"(?<= )({'|'.join(_KEYWORDS)})=(?:\[('.*?'|[\d, .]*)\]|True|('[^']*'|\d+)|(?=[ .,;:]|$))"
 )
 _COLUMN_MARKS = re.compile(r"na_values=\{'(.*?)': \[([-\d., ]+)\]\}")
+_LABELS = re.compile(r"labels=(\{.*?\}\})(?=[;.])")
 _READER_CALL = re.compile(r"read_table\(path, (\w+=\[.*?\])\)")
 
 
@@ -35,9 +37,17 @@ def in_command_words(message: str) -> str:
         pairs = (shlex.quote(f"{found[1]}={mark}") for mark in found[2].split(", "))
         return " ".join(f"--na-values {pair}" for pair in pairs)
 
+    def labels(found: re.Match[str]) -> str:
+        try:
+            ((name, own),) = ast.literal_eval(found[1]).items()
+        except (SyntaxError, ValueError):  # It is the user's text, and only looks like advice.
+            return found[0]
+        pairs = (f"{name}:{'' if key is None else key}={text}" for key, text in own.items())
+        return " ".join(f"--label {shlex.quote(pair)}" for pair in pairs)
+
     # Later lines show the user's own formula, with a mark beneath it.
     first, newline, rest = message.replace("tests(exact=True)", "--exact").partition("\n")
-    first = _READER_CALL.sub(r"\1", _COLUMN_MARKS.sub(marks, first))
+    first = _READER_CALL.sub(r"\1", _COLUMN_MARKS.sub(marks, _LABELS.sub(labels, first)))
     return _KEYWORD.sub(option, f" {first}")[1:] + newline + rest
 
 

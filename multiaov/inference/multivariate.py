@@ -73,6 +73,7 @@ def tests_table(
     values = np.array([_rows(pair, statistics, hotelling) for pair in pairs])
     remarks = [*notes, *(note for pair in pairs for note in pair.notes), *obstacles]
     remarks += [note for pair in pairs for note in _own_test_note(pair)]
+    about = {}  # A note on one statistic goes when its rows are cut from the table.
     for j, name in enumerate(statistics):
         undefined = np.isnan(values[:, j, 1]) & ~np.isnan(values[:, j, 0])
         if undefined.any():
@@ -80,8 +81,10 @@ def tests_table(
                 f"With so few error df the F approximation to {name!r} is undefined for "
                 f"{_names(pairs, undefined)}, so its F and p-value are NaN."
             )
+            about[remarks[-1]] = name
     if hotelling == "mckeon" and "hotelling" in statistics:
         remarks.append("The Hotelling-Lawley trace has McKeon's F, as in SAS.")
+        about[remarks[-1]] = "hotelling"
     bounded = [count_roots(pair) > 1 for pair in pairs]
     if "roy" in statistics and any(bounded):
         remarks.append(
@@ -89,6 +92,7 @@ def tests_table(
             "bound and often far too small. "
             + ("Use p_exact." if exact else "Use p_exact, from tests(exact=True).")
         )
+        about[remarks[-1]] = "roy"
     columns = list(COLUMNS)
     if exact:
         usual = values[:, :, COLUMNS.index("p_value")]
@@ -100,6 +104,8 @@ def tests_table(
     table = Table.of(TITLE, values.reshape(-1, len(columns)), index, columns, remarks)
     if "statistic" not in index.names:
         table.attrs["statistic"] = statistics[0]  # It heads the column of values in print.
+    elif about:
+        table.attrs["statistic_of_note"] = about
     return table
 
 

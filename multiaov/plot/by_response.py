@@ -69,7 +69,7 @@ def boxplot(
     group, cells = combinations(list(codes.T), model.nesting.sizes(factors), len(codes))
     levels = model.nesting.index(factors, cells)
     canvas.require_few(len(levels), "groups", "Name a factor with fewer levels.")
-    names = list(map(theme.level, levels))
+    names = theme.levels(levels)
     beneath = 22 + 4.2 * min(32, max(map(len, names))) * (sum(map(len, names)) > 14)
     ax, places = _places(model, response, theme, ax, beneath)
     styles = theme.styles(ax, levels)

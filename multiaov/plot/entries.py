@@ -87,7 +87,7 @@ def ranking(
             shades = [theme.chosen(table.index[row]) or style["color"] for row in own]
             ax.hlines(own, (value - reach)[own], (value + reach)[own], shades, linewidth=1.1)
             ax.scatter(value[own], own, 20, color=shades, marker=style["marker"], zorder=3)
-    canvas.name_ticks(ax, "y", [theme.level(each) for each in table.index])
+    canvas.name_ticks(ax, "y", theme.levels(table.index))
     remarks = [
         *[f"The first {len(best):,} of {count:,} entries."] * (len(best) < count),
         f"Bars are {canvas.percent(1 - alpha)} prediction intervals,",

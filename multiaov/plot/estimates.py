@@ -146,7 +146,7 @@ def shrinkage(
         remarks.append("The highest and lowest entries are named.")
     canvas.add_labels(
         ax,
-        [Label(theme.level(table.index[i]), points[i]) for i in named],
+        [Label(theme.level(table.index[i], table.index.names), points[i]) for i in named],
         others=points[:PLOTTED_LEVELS],
     )
     ax.margins(0.08)

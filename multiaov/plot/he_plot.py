@@ -16,7 +16,7 @@ from multiaov.plot.inputs import Fitted
 from multiaov.plot.scores import MOST_ARROWS
 from multiaov.plot.theme import Colors, Theme, themed
 from multiaov.render.labels import Labels
-from multiaov.sscp import RESIDUAL
+from multiaov.sscp import EFFECTIVE, RESIDUAL
 
 Terms: TypeAlias = str | Sequence[str | Hypothesis] | Mapping[str, str | Hypothesis] | None
 
@@ -100,7 +100,7 @@ def he(
     canvas.add_legend(ax, _draw(ax, shapes, [0, 1], means, theme))
     tables = [each.means for each in shapes.terms if means and each.means is not None]
     named = [
-        Label(theme.level(name), at[:2])
+        Label(theme.level(name, table.index.names), at[:2])
         for table in tables
         if len(table) <= MOST_NAMED_MEANS
         for name, at in zip(table.index, table.to_numpy(), strict=True)
@@ -240,7 +240,7 @@ def _draw(
     styles = theme.styles(ax, [each.name for each in shapes.terms])
     several = len(shapes.errors) > 1
     marked = several or len(shapes.terms) > len(canvas.DASHES)  # Dashes alone will not do.
-    for number, (error, ellipse) in enumerate(shapes.errors):
+    for number, (_, ellipse) in enumerate(shapes.errors):
         # With several errors, a term shares the dashes of its own.
         (patch,) = ax.fill(
             *ellipse.shadow(columns).outline().T,
@@ -248,8 +248,7 @@ def _draw(
             edgecolor="0.35",
             linestyle=canvas.dashes(number),
         )
-        plain = not several and error in (RESIDUAL, "as given")
-        entries.append((patch, "Error" if plain else f"Error: {theme.term(error)}"))
+        entries.append((patch, _error_name(shapes, number, theme)))
         for position, each in enumerate(shapes.terms):
             if each.error != number:
                 continue
@@ -266,11 +265,26 @@ def _draw(
             entries.append((line, theme.term(each.name) + " *" * each.rejected))
             if means and each.means is not None:
                 x, y = each.means.to_numpy()[:, columns].T
-                own = [theme.chosen(level) for level in each.means.index]
+                own = [theme.chosen(level, each.means.index.names) for level in each.means.index]
                 colors = [style["color"] if color is None else color for color in own]
                 ax.scatter(x, y, 22, zorder=3, marker=style["marker"], color=colors)
     ax.margins(0.08)
     return entries
+
+
+def _error_name(shapes: HEShapes, number: int, theme: Theme) -> str:
+    """Name an error in the legend. By REML each term has its own, and all have the same name."""
+    names = [name for name, _ in shapes.errors]
+    if len(names) == 1 and names[0] in (RESIDUAL, "as given"):
+        return "Error"
+    said = (
+        EFFECTIVE.capitalize()
+        if names[number] == EFFECTIVE
+        else f"Error: {theme.term(names[number])}"
+    )
+    if names.count(names[number]) == 1:
+        return said
+    return f"{said} of {', '.join(theme.term(t.name) for t in shapes.terms if t.error == number)}"
 
 
 def _remarks(shapes: HEShapes, scaling: str, alpha: float, theme: Theme) -> list[str]:

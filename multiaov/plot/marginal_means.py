@@ -105,7 +105,8 @@ def means(
     inner = [name for name in model.factors(named, "plot.means()") if name not in outer]
     if not inner:
         raise MultiaovError(f"by= leaves no factor to draw. Name another term than {by!r}.")
-    table = of_response(estimates(model, [*outer, *inner], alpha, back_transform), response)
+    every = estimates(model, [*outer, *inner], alpha, back_transform)
+    table, measured = of_response(every, response), every.attrs.get("measured", {}).get(response)
     canvas.require_few(len(table), "groups", REMEDY)
     table, remarks = table.assign(letters="", row=range(len(table))), means_remarks(table, alpha)
     if method is not None and len(table) > 1:
@@ -117,9 +118,10 @@ def means(
         table["letters"] = _letters(found, table.index, outer)
         remarks += _reading(found, f", within each {theme.factors(outer)}" * bool(outer))
     remarks += model.setting.notes
-    if back_transform:
-        remarks.append("Back-transformed from the scale that was analysed, where possible.")
+    if measured:
+        remarks.append(f"Back-transformed from {theme.variable(response)}, which was analysed.")
     own = [name for name in table.index.names if name not in outer]
+    shared = [name for name in table.index.names if name in outer]
     table["family"], families = (
         table.index.droplevel(own).to_flat_index().factorize() if outer else (0, [None])
     )
@@ -128,10 +130,12 @@ def means(
         table = table.sort_values(["family", "estimate"], ascending=[True, False], kind="stable")
 
     ax = canvas.axes_for(ax, 6.4, 4.8 if horizontal is False else canvas.height_for(len(table)))
-    table["name"] = [theme.level(level) for level in table.index]
-    table["color"] = _colors(ax, table, families, theme)
+    table["name"] = theme.levels(table.index)
+    table["color"] = _colors(ax, table, families, shared, theme)
     if len(families) > canvas.MOST_IN_LEGEND:
-        table["name"] = [theme.level(families[k]) + ": " for k in table["family"]] + table["name"]
+        table["name"] = [theme.level(families[k], shared) + ": " for k in table["family"]] + table[
+            "name"
+        ]
     if horizontal is None:
         horizontal = not all(canvas.fits_across(ax, list(table[c])) for c in ("name", "letters"))
     table["end"] = np.fmax(table["upper"], table["estimate"])
@@ -149,19 +153,22 @@ def means(
         remarks.append(f"Small points are the {each}, not adjusted for other terms.")
     handles = _draw_means(ax, table, horizontal)
     if 1 < len(families) <= canvas.MOST_IN_LEGEND:
-        entries = [(handles[k], theme.level(family)) for k, family in enumerate(families)]
-        canvas.add_legend(ax, entries, theme.factors(outer))
-    names = theme.variable(response), theme.factors(own)
+        entries = [(handles[k], theme.level(family, shared)) for k, family in enumerate(families)]
+        canvas.add_legend(ax, entries, theme.factors(shared))
+    names = theme.measured(measured) if measured else theme.variable(response), theme.factors(own)
     theme.describe(ax, names[not horizontal], names[bool(horizontal)], remarks)
     return ax
 
 
-def _colors(ax: Axes, table: pd.DataFrame, families: Any, theme: Theme) -> list[Any]:
+def _colors(
+    ax: Axes, table: pd.DataFrame, families: Any, shared: list[str], theme: Theme
+) -> list[Any]:
     """Colour the means by family. A single family is coloured by level only on request."""
     if len(families) == 1 and theme.colored:
         levels = table.sort_values("row").index
         return [style["color"] for style in np.array(theme.styles(ax, levels))[table["row"]]]
-    styles, own = theme.styles(ax, families), map(theme.chosen, table.index)
+    styles = theme.styles(ax, families, shared)
+    own = [theme.chosen(level, table.index.names) for level in table.index]
     return [
         styles[family]["color"] if color is None else color
         for family, color in zip(table["family"], own, strict=True)

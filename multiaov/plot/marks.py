@@ -48,20 +48,23 @@ def add_marked_points(
             )
         groups, most = groups.without_unused_levels(), 3 * canvas.MOST_IN_LEGEND
         canvas.require_few(len(groups.levels), "groups in by", "Merge some, or use pd.cut().", most)
-        styles = theme.styles(ax, groups.levels)
+        factors = [getattr(by, "name", None)]
+        styles = theme.styles(ax, groups.levels, factors)
         canvas.add_points(ax, points, groups.codes, styles)
         entries = [
-            (*ax.plot([], [], linestyle="", markersize=5, **style), theme.level(level))
+            (*ax.plot([], [], linestyle="", markersize=5, **style), theme.level(level, factors))
             for style, level in zip(styles, groups.levels, strict=True)
         ]
-        canvas.add_legend(ax, entries, theme.factors([getattr(by, "name", None)]))
+        canvas.add_legend(ax, entries, theme.factors(factors))
     if len(points) <= canvas.MOST_LABELS:  # So few are read one by one, and not as a cloud.
         for drawn in ax.collections[before:]:
             drawn.set(alpha=0.9, sizes=[18 if canvas.is_narrow(ax) else 40])
     numbered = pd.api.types.is_numeric_dtype(index) and index.name is None
     if len(points) <= canvas.MOST_LABELS and not numbered:
         known = np.flatnonzero(~np.isnan(points).any(axis=1))
-        canvas.add_labels(ax, [Label(theme.level(index[at]), points[at]) for at in known])
+        canvas.add_labels(
+            ax, [Label(theme.level(index[at], index.names), points[at]) for at in known]
+        )
 
 
 def of_rows(by: Any, selection: Selection) -> Any:

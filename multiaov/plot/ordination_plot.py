@@ -133,8 +133,8 @@ def _draw_groups(
         if hulls and len(own) > 1:
             ax.fill(*_hull(own).T, color=style["color"], alpha=0.12, linewidth=0.8, zorder=0.5)
         (mark,) = ax.plot(*own.mean(axis=0), markersize=9, **style, **_CENTROID)
-        entries.append((mark, theme.level(level)))
-        named.append(Label(theme.level(level), own.mean(axis=0)))
+        entries.append((mark, theme.level(level, levels.names)))
+        named.append(Label(theme.level(level, levels.names), own.mean(axis=0)))
     if len(levels) <= canvas.MOST_IN_LEGEND:
         canvas.add_legend(ax, entries, theme.factors(levels.names))
     else:

@@ -194,7 +194,7 @@ def _draw_panels(
     canvas.require_few(len(parts), "panels", "Choose some with responses=.", PANELS)
     canvas.require_few(size := len(parts[0]), "groups", REMEDY)
     ax = canvas.axes_for(ax, 7.2, min(0.7 + -(-len(parts) // 4) * (0.7 + size / 5.5), 30))
-    names, shape = list(map(theme.level, parts[0].index)), grid_for(len(parts), *canvas.room(ax))
+    names, shape = theme.levels(parts[0].index), grid_for(len(parts), *canvas.room(ax))
     styles = theme.styles(ax, parts[0].index)
     for number, (panel, part) in enumerate(zip(divide(ax, titles, shape), parts, strict=True)):
         for row, (estimate, lower, upper) in enumerate(part.to_numpy()):
@@ -231,7 +231,7 @@ def _occasions(
         )
     if outer and (panels or (panels is None and table.index.nlevels > len(outer) + 1)):
         tables = {
-            f"{measure}: " * bool(others) + theme.level(key): part.droplevel(outer)
+            f"{measure}: " * bool(others) + theme.level(key, outer): part.droplevel(outer)
             for measure, whole in tables.items()
             for key, part in whole.groupby(outer, sort=False, observed=True)
         }
@@ -305,7 +305,7 @@ def _draw_along(
         ax,
         table.set_axis(lines),
         place,
-        [theme.level(each) for each in levels],
+        theme.levels(levels, [factor]),
         intervals,
         theme,
         legend,
@@ -332,8 +332,8 @@ def _draw_lines(
     intervals = len(names) <= MOST_WITH_INTERVALS if intervals is None else bool(intervals)
     few = len(names) <= canvas.MOST_IN_LEGEND
     ax = canvas.axes_for(ax, 7.2 if len(ticks) <= 25 else 10, 4.8 if len(names) <= 25 else 7)
-    entries, ends, styles = [], [], theme.styles(ax, names)
-    names = [theme.level(name) for name in names]
+    entries, ends, styles = [], [], theme.styles(ax, names, table.index.names)
+    names = theme.levels(names, table.index.names)
     for number, (estimate, lower, upper) in enumerate(bounds):
         # Side by side, so that one interval does not hide another.
         shift = (number - (len(names) - 1) / 2) * min(0.07, 0.5 / len(names)) * intervals

@@ -80,7 +80,7 @@ def qq(
         named = range(n - 1, n - 1 - min(far, MOST_NAMED_OUTLIERS), -1)
         canvas.add_labels(
             ax,
-            [Label(theme.level(distances.index[i]), points[i]) for i in named],
+            [Label(theme.row(distances.index[i]), points[i]) for i in named],
             others=points[-50:],
         )
         remarks = [

@@ -81,7 +81,7 @@ def distances(
         remarks.append("Above them the scale is logarithmic.")
     ax.margins(0.07)
     ax.set(xlim=(0, None), ylim=(0, None))
-    named = [Label(theme.level(table.index[i]), points[i]) for i in range(min(far, _MOST_NAMED))]
+    named = [Label(theme.row(table.index[i]), points[i]) for i in range(min(far, _MOST_NAMED))]
     canvas.add_labels(ax, named, others=points[:50])
     theme.describe(ax, "Classical Mahalanobis distance", "Robust distance", remarks)
     return ax

@@ -192,7 +192,7 @@ def variate_title(side: Side, name: str, theme: Theme) -> str:
 
 
 def _draw_plane(ax: Axes, shapes: ScoreShapes, theme: Theme) -> None:
-    styles = theme.styles(ax, list(shapes.centroids.index) or [None])
+    styles = theme.styles(ax, list(shapes.centroids.index) or [None], shapes.centroids.index.names)
     for line in (ax.axhline, ax.axvline):
         line(0, color=canvas.FAINT, linewidth=0.6, zorder=0)
     canvas.add_points(ax, shapes.scores, shapes.group, styles)
@@ -201,7 +201,7 @@ def _draw_plane(ax: Axes, shapes: ScoreShapes, theme: Theme) -> None:
     for number, region in shapes.regions.items():
         ax.plot(*region.outline().T, color=styles[number]["color"], **look)
 
-    centres, names = shapes.centroids.to_numpy(), list(map(theme.level, shapes.centroids.index))
+    centres, names = shapes.centroids.to_numpy(), theme.levels(shapes.centroids.index)
     known = np.flatnonzero(~np.isnan(centres[:, 0]))
     # Of very many groups, those farthest out are the ones worth naming.
     named = known[np.argsort(-np.hypot(*centres[known].T))][: canvas.MOST_LABELS]
@@ -233,9 +233,9 @@ def _draw_plane(ax: Axes, shapes: ScoreShapes, theme: Theme) -> None:
 
 
 def _draw_line(ax: Axes, shapes: ScoreShapes, theme: Theme) -> None:
-    styles = theme.styles(ax, list(shapes.centroids.index) or [None])
+    styles = theme.styles(ax, list(shapes.centroids.index) or [None], shapes.centroids.index.names)
     ax.axvline(0, color=canvas.FAINT, linewidth=0.6, zorder=0)
-    names = list(map(theme.level, shapes.centroids.index)) or ["rows"] * bool(len(shapes.scores))
+    names = theme.levels(shapes.centroids.index) or ["rows"] * bool(len(shapes.scores))
     jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(shapes.group))
     canvas.add_points(
         ax, np.column_stack([shapes.scores, shapes.group + jitter]), shapes.group, styles
@@ -266,7 +266,7 @@ def _remarks(
     if ellipses and (bare := len(shapes.centroids) - len(lost) - len(shapes.regions)):
         remarks.append(f"No region is drawn for {bare:,} of the centroids.")
     if len(lost):
-        remarks.append(f"Not estimable: {listing([theme.level(name) for name in lost], 3)}.")
+        remarks.append(f"Not estimable: {listing(theme.levels(lost), 3)}.")
     if count := len(shapes.loadings):
         composition, every = analysis._pair.composition, len(analysis.loadings)
         if composition is not None:

@@ -74,8 +74,8 @@ def confusion(
     shades = LinearSegmentedColormap.from_list("shares", ["white", theme.color(ax)])
     ax.imshow(shares, cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="nearest")
     ax.grid(False)
-    canvas.name_ticks(ax, "x", [theme.level(each) for each in table.columns])
-    room = canvas.name_ticks(ax, "y", [theme.level(each) for each in table.index])
+    canvas.name_ticks(ax, "x", theme.levels(table.columns, theme.known_levels))
+    room = canvas.name_ticks(ax, "y", theme.levels(table.index, theme.known_levels))
     digits = len(str(counts.max()))
     size = min(room, canvas.size_for(ax, "x", 0.6 * digits * len(counts)))
     cells = np.ones(counts.shape, bool) if len(counts) <= 10 else counts > 0
@@ -143,9 +143,9 @@ def dendrogram(
     ax = canvas.axes_for(ax, 6.4, canvas.height_for(len(leaves)))
     ax.plot(links[..., 0].T, links[..., 1].T, color=theme.color(ax), linewidth=1.1)
     ax.set_xlim(left=0)
-    canvas.name_ticks(ax, "y", [theme.level(each) for each in fit.index[leaves]])
+    canvas.name_ticks(ax, "y", theme.levels(fit.index[leaves]))
     for text, leaf in zip(ax.get_yticklabels(), ax.get_yticks(), strict=True):
-        if (color := theme.chosen(fit.index[leaves[int(leaf)]])) is not None:
+        if (color := theme.chosen(fit.index[leaves[int(leaf)]], fit.index.names)) is not None:
             text.set_color(color)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

@@ -9,6 +9,7 @@ from multiaov.errors import MultiaovError
 from multiaov.plot import canvas
 from multiaov.plot.canvas import Axes, Look
 from multiaov.render.labels import Labels, Names, variables_of
+from multiaov.render.level_names import Factors
 
 Color: TypeAlias = str | tuple[float, ...]
 Colors: TypeAlias = Color | Sequence[Color] | Mapping[Any, Color] | None
@@ -74,18 +75,21 @@ class Theme(Names):
                     "'#d55e00'], or as a dict for some of the levels."
                 )
 
-    def chosen(self, level: object) -> Any:
+    def chosen(self, level: object, factors: Factors = None) -> Any:
         """Give the colour that a dict of `colors` has for a level, by its name or its label."""
+        if not self._chosen:
+            return None
         cell = ":".join(map(str, level)) if isinstance(level, tuple) else level
-        names = {str(level), str(cell), self.level(level)}
+        names = {str(level), str(cell), self.level(level, factors)}
         found = (c for key, c in self._chosen.items() if key == level or str(key) in names)
         return next(found, None)
 
-    def styles(self, ax: Axes, levels: Iterable[object]) -> list[Look]:
+    def styles(self, ax: Axes, levels: Iterable[object], factors: Factors = None) -> list[Look]:
         """Give each series a colour and a marker. Our palette follows the user's colours."""
         from matplotlib.colors import to_hex
 
-        chosen = [self.chosen(level) for level in levels]
+        factors = getattr(levels, "names", None) if factors is None else factors
+        chosen = [self.chosen(level, factors) for level in levels]
         first = self._listed or _own_cycle(ax)
         taken = {to_hex(color) for color in chosen if color is not None}
         palette = [color for color in first if to_hex(color) not in taken]

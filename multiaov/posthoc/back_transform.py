@@ -1,6 +1,8 @@
 """Means of logarithms and square roots, returned to the scale on which they were measured."""
 
 import ast
+import re
+from collections import Counter
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -97,14 +99,63 @@ def back_transformed(
     return columns, notes
 
 
+def measured_names(layout: Layout) -> dict[str, str]:
+    """Name what each response that can be back-transformed becomes: `log(y + 1)` is y."""
+    names = {}
+    for expression in layout.formula.responses:
+        if expression.outer_function in _INVERSES:
+            inner, label = _measured(expression), expression.label
+            names |= {y: y.replace(label, inner, 1) for y in layout.response_columns[label]}
+    for each in layout.log_ratios:
+        if each.kind != WRITTEN:
+            divisor = "/geometric mean" * (each.kind == "clr")
+            names |= {y: y[y.index("(") + 1 : -1] + divisor for y in each.responses}
+    after = Counter(names.get(name, name) for name in layout.responses)
+    return {
+        y: name if after[name] == 1 else f"{name}, from its {y.partition('(')[0]}"
+        for y, name in names.items()
+    }
+
+
+def _measured(expression: Expression) -> str:
+    if not _added(expression):
+        inside = re.fullmatch(r"((?:\(|I\()*)[\w.]+ *\((.*)\)", expression.label, re.DOTALL)
+        if inside:  # The user's own spelling.
+            return inside[2][: len(inside[2]) - inside[1].count("(")].strip()
+        return f"{expression.label}, back-transformed"
+    names = expression.columns | expression.functions
+    names |= {alias: name for alias, (name, _) in expression.captured.items()}
+    code = ast.unparse(_varying_part(_argument(expression)[0], expression))
+    code = re.sub(r"_number\((_c\d+)\)", r"\1", code)
+    return re.sub(r"\b_[cfv]\d+\b", lambda alias: names.get(alias[0], alias[0]), code)
+
+
+def _varying_part(node: ast.expr, expression: Expression) -> ast.expr:
+    """Take from a sum what `_constant_part` adds up."""
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)):
+        return node
+    if not _uses_column(node.right, expression):
+        return _varying_part(node.left, expression)
+    if not _uses_column(node.left, expression):
+        return _varying_part(node.right, expression) if isinstance(node.op, ast.Add) else node
+    left, right = (_varying_part(side, expression) for side in (node.left, node.right))
+    return ast.BinOp(left, node.op, right)
+
+
 def _added(expression: Expression) -> float:
     """Find the constant in the likes of `log(y + 1/2)` and `sqrt(k + y)`."""
+    node, functions = _argument(expression)
+    return _constant_part(node, expression) if functions == 1 else 0
+
+
+def _argument(expression: Expression) -> tuple[ast.expr, int]:
+    """Give what lies inside the outer functions, and count them."""
     node = ast.parse(expression.code or "", mode="eval").body
     functions = 0
     while isinstance(node, ast.Call) and len(node.args) == 1:
         functions += expression.functions.get(ast.unparse(node.func)) != "I"
         node = node.args[0]
-    return _constant_part(node, expression) if functions == 1 else 0
+    return node, functions
 
 
 def _constant_part(node: ast.expr, expression: Expression) -> float:

@@ -14,6 +14,7 @@ from multiaov.estimator import Estimator
 from multiaov.posthoc.families import Families, Family
 from multiaov.posthoc.linear_hypothesis import Contrast, linear_hypothesis
 from multiaov.posthoc.trends import trends
+from multiaov.render.summary import comparing
 
 
 def contrast(model: Estimator, term: Any, weights: Any, by: TermName = None) -> Contrast:
@@ -40,7 +41,8 @@ def contrast(model: Estimator, term: Any, weights: Any, by: TermName = None) -> 
         )
     title = f"{len(names):,} contrasts of {families.name!r}" if names[1:] else repr(names[0])
     functions, notes = means.take(rows).combine(blocks), [*grid.test_notes, *notes]
-    return linear_hypothesis(functions, names, constants[:, None], title, notes)
+    made = linear_hypothesis(functions, names, constants[:, None], title, notes)
+    return comparing(families.factors, made)
 
 
 def _weights_in(families: Families, family: Family, weights: Any) -> tuple[Constraints, list[str]]:

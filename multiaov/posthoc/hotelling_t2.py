@@ -13,7 +13,7 @@ from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats, Ints, whiteners
 from multiaov.posthoc.comparisons import by_columns, stacked, untested_note
 from multiaov.posthoc.families import Families, Family
-from multiaov.render.summary import Table
+from multiaov.render.summary import Table, comparing
 
 # Gives the errors of the differences `first` less `second` within a family, in place of the fit's.
 OwnErrors = Callable[[Families, Family, Ints, Ints], Iterable[SharedError]]
@@ -39,7 +39,7 @@ def pairwise(
         raise MultiaovError(obstacles[0])
     notes += [*obstacles[:1], *untested_note(untested)]
     title = f"Pairs of {families.name}, by Hotelling's T²" + " with unequal covariances" * bool(own)
-    return Table.of(title, table, notes=notes)
+    return comparing(families.factors, Table.of(title, table, notes=notes))
 
 
 def hotelling_columns(t2: Floats, p: int, df: Floats) -> dict[str, Floats]:

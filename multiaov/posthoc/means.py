@@ -11,7 +11,7 @@ from multiaov.distributions.approximations import t_quantile
 from multiaov.errors import MultiaovError, listing, require_fraction
 from multiaov.estimator import Estimator
 from multiaov.linalg import Floats, group_sums
-from multiaov.posthoc.back_transform import back_transformed, back_transformed_means
+from multiaov.posthoc.back_transform import back_transformed, back_transformed_means, measured_names
 from multiaov.render.summary import Table
 from multiaov.sscp import Combinations
 
@@ -23,7 +23,8 @@ def means(model: Estimator, term: TermName, back_transform: bool = False) -> Tab
     values, names, notes = grid.functions.values(), list(model.responses), list[str]()
     if back_transform:
         values, names, notes = back_transformed_means(model.layout, values)
-    return Table.of(_TITLE, values, grid.index, names, [*grid.notes, *notes])
+    table = Table.of(_TITLE, values, grid.index, names, [*grid.notes, *notes])
+    return _on_measured_scale(table, model) if back_transform else table
 
 
 def estimates(model: Estimator, term: TermName, alpha: float, back_transform: bool) -> Table:
@@ -34,9 +35,15 @@ def estimates(model: Estimator, term: TermName, alpha: float, back_transform: bo
     if back_transform:
         columns, remarks = back_transformed(model.layout, columns)
         notes += remarks
-    return long_table(
-        f"{_TITLE}, with {confidence(alpha)} intervals", columns, model.responses, grid.index, notes
-    )
+    title = f"{_TITLE}, with {confidence(alpha)} intervals"
+    table = long_table(title, columns, model.responses, grid.index, notes)
+    return _on_measured_scale(table, model) if back_transform else table
+
+
+def _on_measured_scale(table: Table, model: Estimator) -> Table:
+    """Have `log(y)` print as y. Code still selects it by the response's name."""
+    table.attrs["measured"] = measured_names(model.layout)
+    return table
 
 
 def slopes(model: Estimator, covariate: str, term: TermName, at: At, alpha: float) -> Table:

@@ -16,6 +16,7 @@ from multiaov.posthoc.compared_responses import Target, read_targets
 from multiaov.posthoc.comparisons import METHODS, SIDES, Block, Comparisons, compare_blocks
 from multiaov.posthoc.families import Families, Family
 from multiaov.posthoc.procedures import Differences, on_fitted_axis
+from multiaov.render.summary import comparing
 from multiaov.sscp import Combinations
 
 _RANGE_TESTS = ("tukey", "duncan", "snk")
@@ -90,7 +91,8 @@ def posthoc(
         notes.append(
             "The intervals hold together for every contrast of every response combination."
         )
-    return compare_blocks(families.name, blocks, method, alpha, notes, variances * effective_error)
+    made = compare_blocks(families.name, blocks, method, alpha, notes, variances * effective_error)
+    return comparing(families.factors, made)
 
 
 def _pairs(families: Families, family: Family, method: str, control: Any) -> tuple[Ints, Ints]:

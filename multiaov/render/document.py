@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from multiaov.render.labels import COMPARED, variables_of
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Document:
@@ -19,8 +21,8 @@ class Document:
     sections: tuple[tuple[str, pd.DataFrame], ...]
     notes: tuple[str, ...]
     _style: str | None = None
-    _labels: tuple[tuple[str, str], ...] = ()
-    _names: tuple[tuple[str, str | tuple[str, ...] | None], ...] = ()
+    _labels: tuple[tuple[str, Any], ...] = ()
+    _names: tuple[tuple[str, Any], ...] = ()
 
     def __init__(
         self,
@@ -39,8 +41,12 @@ class Document:
 
 def _copy(table: pd.DataFrame) -> pd.DataFrame:
     made = pd.DataFrame(table, copy=True)
-    kept = ("statistic", "decimals")
+    kept = ("statistic", "decimals", "compared", "measured")
     made.attrs = {key: value for key, value in getattr(table, "attrs", {}).items() if key in kept}
+    if compared := variables_of(table).get(COMPARED):
+        made.attrs["compared"] = compared
+    if isinstance(statistic := getattr(table, "_statistic", None), str):
+        made.attrs["statistic"] = statistic
     return made
 
 

@@ -9,11 +9,14 @@ import pandas as pd
 
 from multiaov.render.cells import decimals_for, format_kind, format_missing, format_numbers
 from multiaov.render.document import Document, index_columns
-from multiaov.render.labels import Names
+from multiaov.render.labels import LEVELS_KEPT, Names
+from multiaov.render.level_names import column_of, label_key
 from multiaov.render.words import BOUND_NOTE, COLUMNS, STATISTIC_NAMES, Kind, Phrase, column_words
 
 _OF_TERMS = ("term", "error", "source", "cells", "coefficient")
 _OF_VARIABLES = ("response", "response1", "response2", "variable", "part", "axis", "")
+_OF_GROUPS = ("group1", "group2", "level")
+_OF_CLASSES = ("true", "predicted")
 _OF_TESTS = ("p_value", "p_adjusted", "df", "df_num", "df_error", "se")
 # These share their units, and so their decimals.
 _ESTIMATES = ("estimate", "difference", "mean", "se", "sd", "lower", "upper")
@@ -21,9 +24,10 @@ _NAMING_FACTS = (
     *("Term", "Within", "Random terms", "Error", "Hypothesis"),
     *("Selected", "Measures", "Responses"),
 )
-# Code, which must stay as it is; a quoted name; or one of our own names.
+# Code or an option of the command, which must stay as it is; a quoted name; or one of our own names.
 _IN_PROSE = re.compile(
     r"[\w.]+\((?:[^()]|\([^()]*\))*\)|\w+=(?:\[.*?\]|\{.*?\}|'.*?')|\w\['.*?'\]|\"[^\"]*\""
+    r"|(?<!\S)--[a-z-]+(?: '[^']*'| [^\s=]+=\S+)?"
     r"|\bp (?P<sign>[<=>]) (?P<p>0\.\d+)(?![\de])"
     r"|(?<!\w)'(?P<quoted>[^']+)'(?!\w)|(?<![\w.])(?P<article>A )?"
     r"(?P<own>[a-z]+(?:_[a-z\d]+)+|pillai|wilks|hotelling|roy)\b(?![=(])"
@@ -103,6 +107,17 @@ class Printed(NamedTuple):
 def printed(document: Document, rounded: bool = True) -> Printed:
     """Put a document in words. `rounded` says that its reader will see only the rounded numbers."""
     words = _Wording(document)
+    words.doubts = {}  # They were told when the labels were given.
+    return _printed(document, words, rounded)
+
+
+def warn_of_labels(document: Document) -> None:
+    """Warn of a label that could mean two things, if the document would print it for a level."""
+    if (words := _Wording(document)).doubts:
+        _printed(document, words, rounded=True)
+
+
+def _printed(document: Document, words: "_Wording", rounded: bool) -> Printed:
     facts = [(name, words.fact(name, value)) for name, value in document.facts]
     tables = [
         (words.title(title), words.grid(table, title or document.title))
@@ -143,7 +158,7 @@ class _Wording(Names):
                     kind.update(map(str, table.index.unique(number)))
         self.own |= self.terms
         self.contrasts = {
-            str(name)
+            str(name): table.attrs.get("compared", ())
             for _, table in document.sections
             if "contrast" in table.index.names and "contrast" not in self.variables
             for name in table.index.unique("contrast")
@@ -157,11 +172,13 @@ class _Wording(Names):
             if found["quoted"] and (name in self.own or name in self.labels):
                 return f"'{(self.term if name in self.terms else self.variable)(name)}'"
             if found["quoted"] in self.contrasts:
-                return f"'{self.contrast(name)}'"
+                return f"'{self.contrast(name, self.contrasts[name])}'"
             # A crossing that is no term may be advice on what to add to the formula.
             cells = found["quoted"] and text[: found.start()].endswith((" of ", " across "))
             if cells and self.own.issuperset(name.split(":")):
                 return f"'{self.term(name)}'"
+            if found["quoted"] and (label := self.label_of(name)):
+                return f"'{label}'"
             if name in self.own or name not in (STATISTIC_NAMES if found["quoted"] else COLUMNS):
                 return found[0]
             words = "p-value" if name == "p_value" else Phrase.of(COLUMNS[name].heading)
@@ -178,23 +195,39 @@ class _Wording(Names):
             known = found[0] in self.own or all(p in self.own or p in self.labels for p in parts)
             return self.term(found[0]) if known or found[0].startswith("factor(") else found[0]
 
-        ending = r"(?:(?<=\bof )|(?<=\bfor )|(?<=\bby )|(?<=: ))(?:\w+\([^()]*\)|[^\s,;()])+"
-        return re.sub(rf"{ending}(?=[,;)]| \(|$)|^\S+(?=: variances)", reworded, self.prose(text))
+        text = self.prose(text)
+        spaced = sorted((n for n in self.own if " " in n and n in text), key=len, reverse=True)
+        name = "|".join([*map(re.escape, spaced), r"\w+\([^()]*\)", r"[^\s,;()]"])
+        ending = rf"(?:(?<=\bof )|(?<=\bon )|(?<=\bfor )|(?<=\bby )|(?<=: ))(?:{name})+?"
+        return re.sub(rf"{ending}(?=[,;)]|: | \(|$)|^\S+(?=: variances)", reworded, text)
 
     def fact(self, name: str, value: str) -> str:
         if name == "Hypothesis":
             if value[1:-1] in self.own:
                 return self.term(value[1:-1])
             return self.term(value) if re.fullmatch("'[^']+'", value) else self.prose(value)
+        if name == "Within subjects":
+            return re.sub(r"(?:^|(?<=; ))(.+?) \((.*?)\)(?=; |$)", self._with_levels, value)
         if name in _NAMING_FACTS:
             word = self.variable if name in ("Measures", "Responses") else self.term
             return ", ".join(map(word, re.split(r", (?![^()]*\))", value)))
         return value if name == "Formula" else self.prose(value)
 
+    def _with_levels(self, found: re.Match[str]) -> str:
+        """Name a factor and the levels listed after it, as in `phase ('pre', 'post')`."""
+
+        def labelled(level: re.Match[str]) -> str:
+            label = self.label_of(level[0].strip("'"), found[1])
+            return level[0] if label is None else f"'{label}'"
+
+        levels = re.sub(r"(?:^|(?<=, ))(?:'[^']*'|[^\s,]+)", labelled, found[2])
+        return f"{self.term(found[1])} ({levels})"
+
     def grid(self, table: pd.DataFrame, title: str) -> Grid:
         names, keys = index_columns(table)
         labels = [
-            [self._cell(name, part) for name, part in zip(names, key, strict=True)] for key in keys
+            [self._cell(table, name, part) for name, part in zip(names, key, strict=True)]
+            for key in keys
         ]
         header = [self.term(name) if self._is_factor(name) else self._ours(name) for name in names]
         if header and isinstance(across := table.columns.name, str) and across not in names:
@@ -213,9 +246,7 @@ class _Wording(Names):
         statistic = table.attrs.get("statistic", named and (named[1] or named[2]).lower())
         for number, (name, column) in enumerate(table.items()):
             if name in theirs:
-                level = table.columns.name is not None or isinstance(name, tuple)
-                word = self.term if name in self.terms else self.variable
-                heading, ours = self.level(name) if level else word(name), ""
+                heading, ours = self._theirs(table, name), ""
             else:
                 ours = statistic if name == "value" and statistic in STATISTIC_NAMES else str(name)
                 lettered = ours in STATISTIC_NAMES and column.dtype.kind != "f"
@@ -236,10 +267,54 @@ class _Wording(Names):
         return name in self.own or name not in COLUMNS
 
     def _ours(self, name: str) -> str:
-        if name in self.labels and name not in self.own:
-            return self.labels[name]
         phrase = Phrase.of(column_words(name).heading)
+        if name in self.bare and not self._may_be_theirs(name, phrase):
+            return self.bare[name]
         return phrase if self.apa else str(phrase)
+
+    def _may_be_theirs(self, key: str, heading: Phrase) -> bool:
+        """Say whether a label's key may be for the data, and not for our column of that name.
+
+        One dict serves many fits, so `F` or `upper` may be a level that this fit has never seen.
+        """
+        if key in self.own or any(key in each for each in self.known_levels.values()):
+            return True
+        return "_" not in key and (bool(self.variables) or len(heading.runs) > 1)
+
+    def _theirs(self, table: pd.DataFrame, name: object) -> str:
+        """Head a column that is named after one of the user's responses, terms or levels."""
+        if isinstance(name, tuple):
+            return self.level(name, table.columns.names)
+        if (across := table.columns.name) is not None:
+            if across in ("response", "variable", "part") and across not in self.own:
+                return self._response(table, name)
+            return self.level(name, self._factors(table, str(across)))
+        if name in self.terms or column_of(str(name)) in self.known_levels:
+            return self.term(name)
+        return self._response(table, name)
+
+    def _response(self, table: pd.DataFrame, name: object) -> str:
+        measured = table.attrs.get("measured", {})
+        return self.measured(measured[name]) if name in measured else self.variable(name)
+
+    def _factors(self, table: pd.DataFrame, name: str) -> Sequence[str]:
+        """Give the factors whose levels stand under a heading."""
+        if name in _OF_GROUPS and name not in self.own:
+            return table.attrs.get("compared", ())
+        if name in _OF_CLASSES and name not in self.own:
+            return list(self.known_levels)
+        return [name if column_of(name) in self.known_levels else name.removeprefix("by_")]
+
+    def _holds_levels(self, table: pd.DataFrame, column: pd.Series, ours: str) -> bool:
+        """Tell a column of levels, which may be numbers, from one of amounts."""
+        if ours in (*_OF_GROUPS, *_OF_CLASSES):
+            return ours != "level" or "estimate" in table or "compared" in table.attrs
+        levels = self.known_levels.get(column_of(str(column.name).removeprefix("by_")))
+        if levels is None or "term" in table.index.names:
+            return False
+        if len(levels) == LEVELS_KEPT:
+            return "compared" in table.attrs
+        return set(map(label_key, column)) <= set(levels)
 
     def _their_columns(self, table: pd.DataFrame) -> set[Any]:
         """Pick the columns that are named after the user's responses, factors or levels."""
@@ -253,25 +328,33 @@ class _Wording(Names):
             return theirs
         return theirs | columns & self.own if by_level else theirs
 
-    def _cell(self, name: str, value: object) -> str:
+    def _cell(self, table: pd.DataFrame, name: str, value: object) -> str:
         if name == "statistic" and str(value) in STATISTIC_NAMES:
             return STATISTIC_NAMES[str(value)]
         if name in ("row", "step", "span", "no.", "component", "letters") and name not in self.own:
             return str(value)
         if name in self.variables and str(value) not in self.own:  # A factor may be called `term`.
-            return self.level(value)
+            return self.level(value, [name])
         if name == "contrast":
-            return self.contrast(value)
+            return self.contrast(value, table.attrs.get("compared", ()))
         if name in _OF_TERMS:
             return self.term(value)
-        return self.variable(value) if name in _OF_VARIABLES else self.level(value)
+        if not name and self.variables and isinstance(value, int | np.integer):
+            return self.row(value)
+        if name in _OF_VARIABLES:
+            return self._response(table, value)
+        return self.level(value, self._factors(table, name))
 
     def _column(self, table: pd.DataFrame, number: int, ours: str) -> tuple[Kind | None, list[str]]:
         column = table.iloc[:, number].infer_objects()
+        if self._holds_levels(table, column, ours):
+            factors = self._factors(table, str(column.name))
+            if column.dtype.kind != "b" or all(self.label_of(v, *factors[:1]) for v in column):
+                return None, self.levels(column.tolist(), factors)
         if column.dtype.kind == "b":
             return None, ["" if pd.isna(each) else "yes" if each else "no" for each in column]
         if column.dtype.kind not in "fiu":
-            return None, [self._cell(ours or "level", value) for value in column]
+            return None, [self._cell(table, ours or "text", value) for value in column]
         kind = column_words(ours).kind if ours else "amount"
         if column.dtype.kind != "f":
             return kind, [

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pandas as pd
 from multiaov.errors import MultiaovError, listing
 from multiaov.render import excel, latex, markup, records, text, word
 from multiaov.render.document import Document
-from multiaov.render.labels import Labels, variables_of
+from multiaov.render.labels import COMPARED, Labels, Variables, variables_of
 from multiaov.render.output import writable, write_whole
 from multiaov.render.wording import with_wording, worded
 from multiaov.storage import Stored
@@ -265,17 +265,26 @@ def handing_down(method: Callable[P, T]) -> Callable[P, T]:
     @wraps(method)
     def call(*args: P.args, **keywords: P.kwargs) -> T:
         made = method(*args, **keywords)
-        if isinstance(made, Table | Result) and not variables_of(made):
-            if not (variables := variables_of(args[0] if args else keywords.get("fit"))):
-                return made
-            if isinstance(made, Table):
-                made.attrs["variables"] = variables
-            else:
-                vars(made)["_variables"] = variables
+        if isinstance(made, Table | Result) and (own := variables_of(made)).keys() <= {COMPARED}:
+            if variables := variables_of(args[0] if args else keywords.get("fit")):
+                _tell(made, variables | own)
         return made
 
     vars(call)["hands_down"] = True
     return call
+
+
+def comparing(factors: Iterable[str], made: T) -> T:
+    """Tell a table or result whose levels its groups or contrasts are, so that labels find them."""
+    _tell(made, variables_of(made) | {COMPARED: tuple(factors)})
+    return made
+
+
+def _tell(made: object, variables: Variables) -> None:
+    if isinstance(made, Table):
+        made.attrs["variables"] = variables
+    else:
+        vars(made)["_variables"] = variables
 
 
 class Result(Stored):
@@ -326,6 +335,17 @@ class Table(pd.DataFrame, Stored):
     such as "Partial η²"; `columns` has the names to select by, such as `partial_eta_sq`.
     """
 
+    # The one statistic left after a cut. In `attrs` it would cost two joined cuts their notes.
+    _metadata: ClassVar[list[str]] = ["_statistic"]
+    _statistic: str | None = None
+
+    def __finalize__(self, other: Any, *args: Any, **keywords: Any) -> "Table":
+        super().__finalize__(other, *args, **keywords)
+        if "statistic" in self.index.names:  # xs() drops that level only after this.
+            left = self.index.unique("statistic")
+            self._statistic = left[0] if len(left) == 1 else None
+        return self
+
     @classmethod
     def of(
         cls,
@@ -372,12 +392,21 @@ class Table(pd.DataFrame, Stored):
         """
         table = cls(data, index, _labels(columns) if isinstance(columns, list | tuple) else columns)
         table.attrs = {"title": title, "notes": tuple(dict.fromkeys(notes))}
+        if isinstance(data, Table) and (compared := variables_of(data).get(COMPARED)):
+            comparing(compared, table)
         return table
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What must be known to read the table rightly."""
-        return self.attrs.get("notes", ())
+        notes, about = self.attrs.get("notes", ()), self.attrs.get("statistic_of_note")
+        if about and "statistic" in self.index.names:
+            shown = set(self.index.unique("statistic"))
+        elif about and self._statistic:
+            shown = {self._statistic}
+        else:
+            return notes
+        return tuple(note for note in notes if note not in about or about[note] in shown)
 
     def summary(self, labels: Labels = None, style: str | None = None) -> Summary:
         """Lay the table out for reading.

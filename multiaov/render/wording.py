@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from multiaov.errors import listing, require_choice
 from multiaov.render.document import Document
-from multiaov.render.labels import Labels, checked_labels, variables_of
+from multiaov.render.labels import COMPARED, Labels, checked_labels, variables_of
+from multiaov.render.layout import warn_of_labels
 
 Laid = TypeVar("Laid", bound=Document)
 
@@ -31,12 +32,16 @@ Summary.save : Write it as text, Markdown, HTML, LaTeX, CSV, JSON, Excel or Word
 def worded(summary: Laid, source: object, labels: Labels, style: str | None) -> Laid:
     """Give a summary a style and labels, and the variables of the result that it is about."""
     require_choice("style", style.lower() if isinstance(style, str) else style, (None, "apa"))
-    made = copy.copy(summary)
+    made, variables = copy.copy(summary), variables_of(source)
     vars(made).update(
         _style=style and style.lower(),
         _labels=tuple(checked_labels(labels).items()),
-        _names=tuple(variables_of(source).items()) or summary._names,
+        _names=tuple(variables.items()) or summary._names,
     )
+    for _, table in made.sections if COMPARED in variables else ():
+        table.attrs.setdefault("compared", variables[COMPARED])  # It may join another summary.
+    if made._labels:
+        warn_of_labels(made)
     return made
 
 

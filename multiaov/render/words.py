@@ -58,6 +58,8 @@ _BY_KIND: dict[Kind, dict[str, str]] = {
         "chi2": "χ²",
         "T2": "*T*²",
         "D2": "*D*²",
+        "classical_D2": "Classical *D*²",
+        "robust_D2": "Robust *D*²",
         "M": "Box's *M*",
         "statistic": "Statistic",
         "vif": "VIF",

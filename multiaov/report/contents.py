@@ -172,7 +172,7 @@ class Contents:
         responses = ", ".join(self._model.responses)
         facts = dict(self.overview.facts) | {"Responses": responses}
         for name, levels in self._model.moments.levels.items():
-            names = [self._names.level(level) for level in levels]
+            names = self._names.levels(levels, [name])
             rest = f" and {len(names) - 12:,} more" * (len(names) > 12)
             facts[f"Levels of {self._names.term(name)}"] = ", ".join(names[:12]) + rest
         if self._model.layout.factors:

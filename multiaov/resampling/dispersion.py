@@ -12,7 +12,7 @@ import pandas as pd
 from multiaov.errors import MultiaovError, require_choice
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats, Ints, group_sums, one_per_row
-from multiaov.render.summary import Table
+from multiaov.render.summary import Table, comparing
 from multiaov.resampling import p_values
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.dissimilarities import Coordinates, Geometry, principal_coordinates
@@ -178,7 +178,8 @@ def dispersion_pairs(
         raise MultiaovError(f"No pair can be tested. {next(iter(outcomes.values())).remark}")
     table.insert(5, "p_adjusted", adjusted(table["p_value"].to_numpy(), adjust))
     title = f"Pairs of {name}: dispersion about each group's {center}"
-    return Table.of(title, table, notes=[*notes, *p_values.outcome_notes(outcomes)])
+    notes += p_values.outcome_notes(outcomes)
+    return comparing(model.term(line).factors, Table.of(title, table, notes=notes))
 
 
 def center_distances(

@@ -12,7 +12,7 @@ from multiaov.errors import MultiaovError
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Ints
 from multiaov.progress import progress
-from multiaov.render.summary import Table
+from multiaov.render.summary import Table, comparing
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.distance_anova import DistanceAnova
 from multiaov.resampling.p_values import PermutationOutcome, outcome_notes
@@ -72,7 +72,7 @@ def pairwise(
     if adjust not in (None, "none"):
         scope = f" within each level of {':'.join(within)}" if within else ""
         notes.insert(0, f"The p-values are adjusted by {adjust!r} over the pairs{scope}.")
-    return Table.of(f"Pairwise PERMANOVA of {factor}", table, notes=notes)
+    return comparing(factors, Table.of(f"Pairwise PERMANOVA of {factor}", table, notes=notes))
 
 
 def require_few_pairs(term: str, n_pairs: int) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiaov.errors import MultiaovError
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.summary import Table, comparing
 from multiaov.resampling.dissimilarities import Coordinates, require_amounts, standard_name
 from multiaov.resampling.distance_anova import DistanceAnova
 from multiaov.resampling.pairwise import require_few_pairs
@@ -50,7 +50,8 @@ def contributions(
     )
     index = pd.MultiIndex(levels, codes, names=["group1", "group2", "response"])
     title = f"Contributions to the distances between levels of {':'.join(factors)} (SIMPER)"
-    return Table.of(title, np.vstack(blocks), index, ["average", "sd", "share"], notes)
+    table = Table.of(title, np.vstack(blocks), index, ["average", "sd", "share"], notes)
+    return comparing(factors, table)
 
 
 def parts_between(first: Floats, second: Floats, *, squared: bool) -> tuple[Floats, Floats]:

@@ -59,7 +59,7 @@ class ReportMethods(Core):
         The effect of treatment on yield was significant, F(6, 30) = 24.29, p < .001,
         partial η² = .83.
         """
-        names = Names(labels, variables_of(self))
+        names = Names(labels, variables_of(term) | variables_of(self))
         asked = term._pair if isinstance(term, Hypothesis) else term
         return sentence.apa(self._model, asked, statistic, response, alpha, names, hotelling)
 

@@ -197,6 +197,11 @@ class Estimator(ABC):
         """The number of responses that vary freely."""
         return len(self.responses) - len(self.layout.sum_zero)
 
+    @property
+    def fixed_terms(self) -> list[Term]:
+        """The terms that are not random, and so can make an average over their levels mislead."""
+        return [term for term in self.terms if term not in self.random]
+
     @cached_property
     def design(self) -> Design:
         return Design(self.layout, self.moments)

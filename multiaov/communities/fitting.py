@@ -210,6 +210,8 @@ def permanova(
         _budget=budget,
         _warnings=warnings,
         _responses=responses,
+        _n_left_out=len(source) - len(selection) - len(selection.dropped),
+        _strata_name=strata if isinstance(strata, str) else getattr(strata, "name", None),
         _variables=terms_of(design)
         | dict.fromkeys(read.inputs, "")
         | dict(source.labels_of(read.inputs)),

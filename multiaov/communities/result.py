@@ -57,6 +57,8 @@ class PermanovaResult(DistanceFollowUps):
     _warnings: tuple[str, ...] = ()
     _responses: pd.DataFrame | None = None
     _variables: Variables | None = None
+    _n_left_out: int = 0
+    _strata_name: str | None = None
 
     @property
     def terms(self) -> list[str]:

@@ -95,6 +95,7 @@ def sample_of_chunks(
     doubts = whole.reduced.evidence.warnings(whole.reduced.layout.formula, moments.levels)
     notes = data_notes(plan.formula, doubts, whole.n_weightless) + chunks.notes
     sample = Sample(layout, moments, None, whole.dropped, weighted, chunks.origin, notes)
+    sample = replace(sample, n_left_out=whole.n_rows - moments.nobs - len(whole.dropped))
     lost = whole.loss.announce(plan.formula, moments)
     return sample.with_warnings(*whole.warnings, *lost, *doubts)
 

@@ -19,6 +19,7 @@ class Sample:
     summaries". `dropped` labels the rows lost to missing values. `notes` go in a fit's summary.
     Those that put every result in doubt are also `warnings`, which go on every table. `labels`
     pairs columns with the descriptions that an SPSS, Stata or SAS file gave them.
+    `n_left_out` counts the rows outside the subset or of zero weight that `rows` cannot tell of.
     """
 
     layout: Layout
@@ -30,6 +31,7 @@ class Sample:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     labels: tuple[tuple[str, str], ...] = ()
+    n_left_out: int = 0
 
     @property
     def variables(self) -> dict[str, str]:

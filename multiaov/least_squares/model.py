@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from multiaov.design.covariate_origin import origin_notes
 from multiaov.design.nesting import Nesting, with_implied_parents
 from multiaov.design.options import Options, require_factors
 from multiaov.design.reference_grid import ReferenceGrid
@@ -90,12 +91,13 @@ class LinearModel(Model):
         if not any(line.error for line in self.lines.values()):
             raise self._no_error_df()
         self.tested = {name: line.term for name, line in self.lines.items()}
-        self._pairs = {}
+        self._pairs, at_zero = {}, origin_notes(self.design, self.terms, options.ss_type)
         for name, line in self.lines.items():
             notes = tuple(error_notes(name, line, sums, options.ss_type))
-            pair = self.pair_of(line.effect, line.error, repr(name), notes)
+            where = [at_zero[line.term]] if line.term in at_zero else []
+            pair = self.pair_of(line.effect, line.error, repr(name), (*notes, *where))
             self._pairs[name] = replace(pair, approximate=True) if notes else pair
-        remarks = list(design_notes(sums, self.lines, lambda: self.nesting))
+        remarks = [*design_notes(sums, self.lines, lambda: self.nesting), *at_zero.values()]
         if self.random and judged:
             remarks += self._judge(sums, weakened)
         self.notes = tuple(dict.fromkeys((*self.warnings, *sample.notes, *remarks)))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from multiaov.design.covariate_origin import origin_notes
 from multiaov.design.model_matrix import Design
 from multiaov.design.nesting import GridPoints
 from multiaov.design.options import Options
@@ -98,6 +99,7 @@ class MixedModel(Model):
         names, responses = [*(each.name for each in self.effects), RESIDUAL], self.responses
         for term in self.fixed.whole.terms:
             yield from empty_cells(self.design, term, lambda: self.nesting)
+        yield from origin_notes(self.design, self.terms, self.options.ss_type).values()
         yield from self.absent_levels
         yield from notes.covariances(self.components, names, responses, self.estimate.converged)
         yield from self._test_notes

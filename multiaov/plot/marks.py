@@ -48,14 +48,15 @@ def add_marked_points(
             )
         groups, most = groups.without_unused_levels(), 3 * canvas.MOST_IN_LEGEND
         canvas.require_few(len(groups.levels), "groups in by", "Merge some, or use pd.cut().", most)
-        factors = [getattr(by, "name", None)]
+        name = getattr(by, "name", None)
+        factors = [name or "by"]  # Its codes are not those of any factor of the fit.
         styles = theme.styles(ax, groups.levels, factors)
         canvas.add_points(ax, points, groups.codes, styles)
         entries = [
             (*ax.plot([], [], linestyle="", markersize=5, **style), theme.level(level, factors))
             for style, level in zip(styles, groups.levels, strict=True)
         ]
-        canvas.add_legend(ax, entries, theme.factors(factors))
+        canvas.add_legend(ax, entries, theme.factors([name]))
     if len(points) <= canvas.MOST_LABELS:  # So few are read one by one, and not as a cloud.
         for drawn in ax.collections[before:]:
             drawn.set(alpha=0.9, sizes=[18 if canvas.is_narrow(ax) else 40])

@@ -19,7 +19,8 @@ Plot = TypeVar("Plot", bound=Callable[..., Any])
 _LONGEST_CYCLE = 256
 _SHARED_HELP = """
 labels : dict, optional
-    The printed name of any column, term or level.
+    The printed name of any column, term or level. For one factor's levels, give a dict, with
+    the factor's own name under None: `{{"am": {{None: "Gearbox", 0: "Automatic"}}}}`.
 colors : color, list or dict, optional
     {colors}
     Left out, the colour cycle that you have set, or else a palette for colour-blind readers.

@@ -101,7 +101,7 @@ def back_transformed(
 
 def measured_names(layout: Layout) -> dict[str, str]:
     """Name what each response that can be back-transformed becomes: `log(y + 1)` is y."""
-    names = {}
+    names: dict[str, str] = {}
     for expression in layout.formula.responses:
         if expression.outer_function in _INVERSES:
             inner, label = _measured(expression), expression.label

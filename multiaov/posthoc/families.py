@@ -137,8 +137,8 @@ class Families:
         """Name the fixed interactions that the means average over."""
         model, notes = self.model, []
         shown = set(model.nesting.lineage((*self._by, *self._named)))
-        for term in model.terms:
-            if term in model.random or not term.members & set(self._named):
+        for term in model.fixed_terms:
+            if not term.members & set(self._named):
                 continue
             if model.setting.slope and not model.setting.moves(model.design, term):
                 continue

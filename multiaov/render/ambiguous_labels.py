@@ -31,7 +31,8 @@ def ambiguities(
             continue
         if len(owners) > 1 and _differ(key, label, [levels[name] for name in owners]):
             shared.setdefault(owners, []).append(key)
-        elif key in variables and key not in owners:
+        # Occasions that are named after their columns are those very variables.
+        elif key in variables and key not in owners and not variables >= set(levels[owners[0]]):
             found[key] = (
                 f"{key!r} is a variable and a level of {listing(owners)}, and its label goes to "
                 f"both. If it is for the level, write {_advice(owners[0], [key], bare)}; if for "

@@ -56,8 +56,8 @@ def checked_labels(labels: Labels) -> Checked:
 def _is_given(key: object, label: Any) -> bool:
     if not pd.api.types.is_scalar(label):
         raise MultiaovError(
-            f"The label of {key!r} must be text, not {type(label).__name__}. Give a factor's levels "
-            "in a dict, with its own name under None: {'sex': {None: 'Sex', 'f': 'Female'}}."
+            f"The label of {key!r} must be text, not {type(label).__name__}. Give a factor's "
+            "levels in a dict, with its own name under None: {'sex': {None: 'Sex', 'f': 'Female'}}."
         )
     return not pd.isna(label)
 

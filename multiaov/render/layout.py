@@ -24,7 +24,7 @@ _NAMING_FACTS = (
     *("Term", "Within", "Random terms", "Error", "Hypothesis"),
     *("Selected", "Measures", "Responses"),
 )
-# Code or an option of the command, which must stay as it is; a quoted name; or one of our own names.
+# Code or a command's option, which must stay as it is; a quoted name; or one of our own names.
 _IN_PROSE = re.compile(
     r"[\w.]+\((?:[^()]|\([^()]*\))*\)|\w+=(?:\[.*?\]|\{.*?\}|'.*?')|\w\['.*?'\]|\"[^\"]*\""
     r"|(?<!\S)--[a-z-]+(?: '[^']*'| [^\s=]+=\S+)?"
@@ -241,7 +241,7 @@ class _Wording(Names):
             for i, key in enumerate(keys)
         ]
         kinds: list[Kind | None] = [None] * len(names)
-        theirs = self._their_columns(table)
+        theirs = self._their_columns(table) | self._classes(table)
         named = re.search(r"\((pillai|wilks|hotelling|roy)\)|by (\w+)'s? test", title)
         statistic = table.attrs.get("statistic", named and (named[1] or named[2]).lower())
         for number, (name, column) in enumerate(table.items()):
@@ -289,9 +289,16 @@ class _Wording(Names):
             if across in ("response", "variable", "part") and across not in self.own:
                 return self._response(table, name)
             return self.level(name, self._factors(table, str(across)))
+        if name in self._classes(table):
+            return self.level(name, self._factors(table, "true"))
         if name in self.terms or column_of(str(name)) in self.known_levels:
             return self.term(name)
         return self._response(table, name)
+
+    def _classes(self, table: pd.DataFrame) -> set[Any]:
+        """Give the true groups of a table of classifications, which head its columns too."""
+        is_ours = "true" in table.index.names and "true" not in self.own
+        return set(table.index.unique("true")) if is_ours else set()
 
     def _response(self, table: pd.DataFrame, name: object) -> str:
         measured = table.attrs.get("measured", {})

@@ -81,11 +81,10 @@ class LevelNames:
     def label_of(self, level: object, factor: str | None = None) -> str | None:
         """Give a level's label, if it has one. With no factor, only one may have such a level."""
         key = label_key(level)
-        factor = None if factor is None else column_of(factor)
-        if factor not in self.by_factor and factor not in self.known_levels:
+        if factor is None:
             owners = [name for name, each in self.known_levels.items() if key in each]
             factor = owners[0] if len(owners) == 1 else None
-        if key in (own := self.by_factor.get(factor or "", {})):
+        if key in (own := self.by_factor.get(column_of(factor or ""), {})):
             return own[key]
         if key in self.bare and (doubt := self.doubts.get(key)):
             self.doubts = {name: each for name, each in self.doubts.items() if each != doubt}

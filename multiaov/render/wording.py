@@ -15,7 +15,8 @@ Laid = TypeVar("Laid", bound=Document)
 
 _WORDING = """
 labels : dict, optional
-    The printed name of any column, term or level.
+    The printed name of any column, term or level. For one factor's levels, give a dict, with
+    the factor's own name under None: `{"am": {None: "Gearbox", 0: "Automatic"}}`.
 style : {"apa"}, optional
     Set the tables as the APA does.
 

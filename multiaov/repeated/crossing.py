@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from multiaov.design.covariate_origin import held_at_zero, origin_note
 from multiaov.design.nesting import Nesting
 from multiaov.design.reference_grid import ReferenceGrid, reference_grid
 from multiaov.design.term_names import TermName, variables_named
-from multiaov.design.terms import INTERCEPT
+from multiaov.design.terms import INTERCEPT, Term
 from multiaov.errors import MultiaovError, listing, unknown
 from multiaov.estimator import Estimator, Model
 from multiaov.linalg import Floats, combinations, match_rows
@@ -88,6 +89,14 @@ class Crossing(Estimator):
     def between(self) -> list[str | None]:
         """The between-subject terms, after None for the intercept."""
         return [None, *(name for name, term in self.model.tested.items() if term != INTERCEPT)]
+
+    @property
+    def fixed_terms(self) -> list[Term]:
+        # Only the fullest crossings, lest every subset of the within-subject factors get a note.
+        own, within = super().fixed_terms, tuple(self.within.factors)
+        fullest = [t for t in own if not any(other.spans(t) for other in own if other != t)]
+        crossed = ((t.variables + within, t.factors + within, t.covariates) for t in fullest)
+        return [*own, *(Term(":".join(each[0]), *each) for each in crossed)]
 
     def functions(
         self, grid: ReferenceGrid, compared: Sequence[str]
@@ -209,15 +218,9 @@ class Crossing(Estimator):
 
     def _intercept_notes(self) -> list[str]:
         """Say what the test of a purely within-subject term means."""
-        model = self.model
-        notes, moments, q = [], model.moments, model.moments.n_covariates
-        centre = moments.origin + moments.centre
-        if model.options.ss_type == 3 and np.any(np.abs(centre[:q]) > 0.01 * model.design.z_scale):
-            notes.append(
-                "Under Type III, a purely within-subject term is tested where "
-                f"{listing(model.layout.covariates)} is zero. Unless that is meant, centre it, "
-                "as with center() or scale()."
-            )
+        model, notes = self.model, []
+        if held := held_at_zero(model.design, model.terms, [INTERCEPT], model.options.ss_type):
+            notes.append(origin_note("a purely within-subject term is", held))
         if len(self.intercept.error) > 1:
             notes.append(
                 "A purely within-subject term is tested against the synthesised error "

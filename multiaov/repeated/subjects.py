@@ -29,6 +29,7 @@ class Subjects(NamedTuple):
     warnings: tuple[str, ...]
     loss: Loss
     trials: tuple[Ints, Ints] | None  # If cells are averaged: every row, and its place in `rows`.
+    n_unplaced: int  # Rows with no subject or no occasion.
 
 
 def arrange(
@@ -117,6 +118,7 @@ def arrange(
         warnings,
         loss,
         trials if average else None,
+        len(named) - int(placed.sum()),
     )
 
 

@@ -34,12 +34,15 @@ class Within:
 
     `positions` has a row for each measure, and holds the number of each occasion's response.
     `by_position` says that the user's own columns were given their levels by their order.
+    In long data, `aggregate` summed up trials, and `n_unplaced` rows had no subject or occasion.
     """
 
     factors: dict[str, Levels]
     measures: tuple[str, ...]
     positions: Ints
     by_position: bool = False
+    aggregate: str | None = None
+    n_unplaced: int = 0
 
     @property
     def terms(self) -> list[tuple[str, ...]]:

@@ -10,8 +10,8 @@ from multiaov.errors import listing, require_fraction
 from multiaov.estimator import Model
 from multiaov.render.labels import Labels
 from multiaov.render.summary import Summary
-from multiaov.report import sentence
 from multiaov.report.contents import Chapter, Contents, Item, Omission
+from multiaov.report.design_methods import Exclusions, design_sentences
 from multiaov.report.follow_up import MOST_TERMS, named_terms
 from multiaov.report.methods import software
 from multiaov.report.write import report_file, write_chapters
@@ -55,8 +55,7 @@ class CommunityContents(Contents):
         self.done, self.overview, self._labels = set(), result.summary(), labels
         names = result.terms[:MOST_TERMS]
         said = partial(result.apa, alpha=alpha, labels=labels)
-        tests = [self._attempt(name, partial(said, name)) for name in names]
-        tests = [sentence.styled(each) if isinstance(each, str) else each for each in tests]
+        tests = self._sentences(names, said)
         names = names if terms is None else named_terms(model, terms)
         tests.append(self.overview)
         if len(result.terms) > 1:
@@ -69,7 +68,7 @@ class CommunityContents(Contents):
         if terms is None and (later := result.terms[MOST_TERMS:]):
             reason = f"The report follows up only the first {MOST_TERMS} terms."
             self.chapters.append(Chapter("Other terms", [Omission(listing(later, 20), reason)]))
-        self.chapters.append(Chapter("Methods", [self._methods()]))
+        self.chapters.append(Chapter("Methods", [" ".join(self._methods())]))
 
     def _table(self, what: str, make: Any) -> Item:
         def titled() -> Summary:
@@ -83,8 +82,9 @@ class CommunityContents(Contents):
         caption = f"The rows on their principal coordinates, by {self._names.term(name)}."
         if term.covariates:
             caption = f"The rows on the axis of {self._names.term(name)}."
+        what = "Constrained ordination" if term.covariates else "Ordination"
         yield from self._figure(
-            "Ordination", caption, "ordination", name, constrained=bool(term.covariates)
+            what, caption, "ordination", name, constrained=bool(term.covariates)
         )
         if term.covariates or term in self._model.random:
             yield Omission("Pairs", "Only the levels of fixed factors are compared.")
@@ -97,19 +97,43 @@ class CommunityContents(Contents):
                 lambda: result.contributions(name).groupby(level=[0, 1]).head(_LEADING),
             )
 
-    def _methods(self) -> str:
-        done = {
-            "Dispersions": "Dispersions about spatial medians were compared (Anderson 2006).",
-            "Pairs": "Pairs of groups were tested on their own rows, with Holm's adjustment.",
-            "Contributions": f"The {_LEADING} responses that add most to the distances between "
-            "each two groups were found by SIMPER (Clarke 1993).",
-            "Ordination": "Rows were displayed by principal coordinates (Gower 1966).",
-        }
-        first = (
-            f"The model {self._fit.formula} was fitted to {in_words(self._fit.metric)} among "
-            f"{self._fit.nobs:,} rows by permutational multivariate analysis of variance (Anderson "
-            f"2001), with Type {'I' * self._model.options.ss_type} sums of squares, in "
-            f"{software()}. The p-values come from permuting the residuals of the reduced model "
-            f"(Freedman and Lane 1983), and were judged at {self._alpha:g}."
+    def _methods(self) -> Iterator[str]:
+        result, model = self._fit, self._model
+        yield (
+            f"The model {result.formula} was fitted to {in_words(result.metric)} among "
+            f"{result.nobs:,} rows by permutational multivariate analysis of variance (Anderson "
+            f"2001), with Type {'I' * model.options.ss_type} sums of squares, in {software()}."
         )
-        return " ".join([first, *(text for what, text in done.items() if what in self.done)])
+        left_out = result._n_left_out, "outside the subset"
+        exclusions = Exclusions(*left_out, len(result.dropped), "a missing value")
+        yield from design_sentences(model, exclusions, self._names)
+        yield (
+            "The p-values come from permuting the residuals of the reduced model (Freedman and "
+            f"Lane 1983){self._within_strata()}, and were judged at {self._alpha:g}."
+        )
+        if "Dispersions" in self.done:
+            yield "Dispersions about spatial medians were compared (Anderson 2006)."
+        if "Pairs" in self.done:
+            yield "Pairs of groups were tested on their own rows, with Holm's adjustment."
+        if "Contributions" in self.done and result._responses.shape[1] > _LEADING:
+            yield (
+                f"The {_LEADING} responses that add most to the distances between each two groups "
+                "were found by SIMPER (Clarke 1993)."
+            )
+        elif "Contributions" in self.done:
+            yield (
+                "Each response's share of the distances between each two groups was found by "
+                "SIMPER (Clarke 1993)."
+            )
+        if "Ordination" in self.done:
+            yield "Rows were displayed by principal coordinates (Gower 1966)."
+        if "Constrained ordination" in self.done:
+            yield "For a covariate, rows were displayed on axes constrained by it."
+
+    def _within_strata(self) -> str:
+        strata, name = self._fit._strata, self._fit._strata_name
+        if strata is None:
+            return ""
+        if name is None:
+            return f" within the {strata.max() + 1:,} strata that were given"
+        return f" within each level of {self._names.term(name)}"

@@ -146,19 +146,39 @@ class Contents:
             return [Omission("Figures", str(reason))]
         return [self._attempt(what, draw)]
 
+    def _sentences(
+        self, terms: Sequence[str], say: Callable[[str], str], kind: str = "test"
+    ) -> list[Item]:
+        """Word each term's test, or say why it has none. Terms with one reason share it."""
+        said: list[Item] = []
+        lacking: dict[str, list[str]] = {}
+        for name in terms:
+            try:
+                said.append(sentence.styled(say(name)))
+            except MultiaovError as reason:
+                lacking.setdefault(str(reason), []).append(self._names.term(name))
+        return said + [
+            Omission(f"The {kind} of {sentence.joined(names)}", reason)
+            for reason, names in lacking.items()
+        ]
+
     def _findings(self, followed: list[str], reasons: dict[str, str], checks: Item) -> Chapter:
         terms = list(self._model.tested)
         stated = terms if len(terms) <= MOST_TERMS else followed
         said = partial(self._fit.apa, alpha=self._alpha, labels=self._labels)
-        found = [self._attempt(f"The test of {name}", partial(said, name)) for name in stated]
-        items: list[Item] = [sentence.styled(each) for each in found if isinstance(each, str)]
+        several = len(self._model.responses) > 1
+        items = self._sentences(stated, said, "multivariate " * several + "test")
+        told = {each.reason for each in items if isinstance(each, Omission)}
+        if several and told:  # What can still be said of those terms is said of each response.
+            items += [self._alone(name) for name in stated if self._is_only_tested_alone(name)]
         # The caveats of the statistics that are not here wait for the table of all the tests.
         title, table = self._main_tests
         if title == univariate.TITLE:
             shown = self._fit.univariate()
         else:
             shown = self._fit.tests("pillai") if "pillai" in table else self._fit.tests()
-        items.append(Summary("", None, [(title, table)], [*self._model.notes, *shown.notes]))
+        notes = [note for note in (*self._model.notes, *shown.notes) if note not in told]
+        items.append(Summary("", None, [(title, table)], notes))
         items += doubts(checks)
         if reasons:
             left = [f"{self._names.term(name)} ({why})" for name, why in reasons.items()]
@@ -230,18 +250,28 @@ class Contents:
             return Chapter(title, [Omission("Follow-up", str(pair.obstacle))])
         alone = self._tables[univariate.TITLE].xs(name, level="term")
         strongest = list(alone["p_value"].sort_values(kind="stable").index)
-        items = [*self._alone(alone), *self._groups(name, strongest, followed)]
+        items: list[Item] = []
+        if len(alone) > 1:
+            items += [self._alone(name), Summary("", None, [(univariate.TITLE, _f_tests(alone))])]
+        items += self._groups(name, strongest, followed)
         return Chapter(title, [*items, *self._responses(name, strongest)])
 
-    def _alone(self, table: pd.DataFrame) -> Iterator[Item]:
-        if len(table) > 1:
-            found = [self._names.variable(y) for y in table.index[table["p_value"] < self._alpha]]
-            which = f": {', '.join(found)}" * (0 < len(found) <= 12)
-            yield (
-                f"Tested alone, with no adjustment for their number, {len(found) or 'none'} of "
-                f"the {len(table)} responses showed a significant effect{which}."
-            )
-            yield Summary("", None, [(univariate.TITLE, _f_tests(table))])
+    def _is_only_tested_alone(self, name: str) -> bool:
+        alone = self._tables[univariate.TITLE].xs(name, level="term")["p_value"]
+        has_joint_test = multivariate.TITLE in self._tables and name in self._p_values
+        return bool(alone.notna().any()) and not has_joint_test
+
+    def _alone(self, name: str) -> str:
+        table, names = self._tables[univariate.TITLE].xs(name, level="term"), self._names
+        found = [names.variable(y) for y in table.index[table["p_value"] < self._alpha]]
+        which = f": {', '.join(found)}" * (0 < len(found) <= 12)
+        effect = sentence.effect_in_words(self._model, name, names)
+        where = sentence.covariates_at_zero(self._model, [self._model.tested[name]], names)
+        return (
+            f"Tested alone, with no adjustment for their number, {len(found) or 'none'} of the "
+            f"{len(table)} responses showed a significant effect of {effect} {where}".rstrip()
+            + f"{which}."
+        )
 
     def _responses(self, name: str, strongest: list[str]) -> Iterator[Item]:
         what, pair = "Step-down and canonical axes", self._model.pairs[name]
@@ -318,7 +348,9 @@ class Contents:
                 notes.append(f"Only the first {MOST_RESPONSES} responses are compared here.")
             table = self._fit.estimates(term.name, alpha=self._alpha).loc[responses]
             table = pd.DataFrame(table).assign(letters=found.groups["letters"].to_numpy())
-            if len(table) > MOST_IN_FULL:
+            if len(table) <= MOST_IN_FULL:
+                self.done.add("Intervals")
+            else:
                 table = self._compact(table)
                 notes.insert(0, "Each entry is a mean, with its standard error in brackets.")
             return self._without_design_notes([("Marginal means and comparisons", table)], notes)

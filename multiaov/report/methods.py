@@ -1,18 +1,25 @@
 """The methods paragraph of a report, which states only what was really done."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping, Set
 
 from multiaov.errors import counted
 from multiaov.estimator import Model
 from multiaov.inference import mixed_tables, multivariate, univariate
-from multiaov.least_squares.model import LinearModel
 from multiaov.mixed.model import MixedModel
 from multiaov.posthoc.comparisons import METHODS
 from multiaov.render.labels import Names
-from multiaov.sscp import RESIDUAL
+from multiaov.report.contents import MOST_RESPONSES
+from multiaov.report.design_methods import (
+    Exclusions,
+    design_sentences,
+    fitted_by,
+    random_parts,
+    wald_tests,
+)
+from multiaov.report.sentence import joined
+from multiaov.sscp import MatrixPair
 from multiaov.version import __version__
 
-_LOG_RATIOS = {"alr": "additive", "clr": "centred", "ilr": "isometric"}
 _CHECKS = {
     "outliers": "Mahalanobis distances (for outliers)",
     "box_m": "Box's M",
@@ -23,107 +30,80 @@ _CHECKS = {
 
 
 def methods(model: Model, done: Set[str], alpha: float, method: str, names: Names) -> str:
-    if isinstance(model, MixedModel):
-        fit = [*_mixed(model, names)]
-    else:
-        fit = [*_fit(model, done), *_errors(model, names)]
-    return " ".join([*fit, *_compositions(model, names), *_follow_ups(done, alpha, method)])
-
-
-def _compositions(model: Model, names: Names) -> Iterator[str]:
-    for each in model.layout.log_ratios:
-        if each.kind in _LOG_RATIOS:
-            parts = [names.variable(part) for part in each.parts]
-            over = f", over {parts[each.divisor]}" * (each.kind == "alr")
-            which = _joined(parts) if len(parts) <= 12 else f"{len(parts):,} parts"
-            kind = _LOG_RATIOS[each.kind]
-            yield f"The composition of {which} entered as {kind} log-ratios{over}."
-    if any(note.startswith("replace_zeros() put") for note in model.notes):
-        yield "Values below detection had been replaced multiplicatively, as noted under Findings."
+    fit = _mixed(model, names) if isinstance(model, MixedModel) else _fit(model, done, names)
+    return " ".join([*fit, *checks_made(model, done), *_follow_ups(model, done, alpha, method)])
 
 
 def _mixed(model: MixedModel, names: Names) -> Iterator[str]:
-    random = [f"{names.term(each.name)} (random)" for each in model.effects]
     values = f"all {model.observed.sum():,} values of " * (len(model.responses) > 1)
     scalar = all(table.shape == (1, 1) for _, table in mixed_tables.covariance_sections(model))
     spread = "a variance" if scalar else "an unstructured covariance matrix"
     yield (
         f"We fitted the model {model.layout.formula.text} to {values}"
-        f"{counted(model.moments.nobs, 'observation')} by {'weighted ' * model.sample.weighted}"
-        f"restricted maximum likelihood, in {software()}, with {spread} "
-        f"for {_joined([*random, 'the residual'])}."
+        f"{counted(model.moments.nobs, 'observation')} by {fitted_by(model)}, in {software()}, "
+        f"with {spread} for {joined([*random_parts(model, names), 'the residual'])}."
     )
-    if len(model.sample.dropped):
-        yield (
-            f"We dropped {counted(len(model.sample.dropped), 'row')} with no response or with a "
-            "missing predictor."
-        )
-    yield (
-        f"Fixed terms had Type {'I' * model.options.ss_type} Wald F tests, with "
-        f"{model.solution.inference.method.title()} degrees of freedom."
-    )
-    if wilks := [names.term(name) for name, each in model.hypotheses.items() if each.test.by_wilks]:
-        yield f"For {_joined(wilks)}, with few units, we used Wilks' F on effective matrices."
-    if len(model.responses) > 1:
-        yield "Each response was also tested alone, with no adjustment for their number."
+    exclusions = Exclusions.of(model, "no response or with a missing predictor")
+    yield from design_sentences(model, exclusions, names)
+    alone = {name: each.alone for name, each in model.hypotheses.items()}
+    yield from wald_tests(model, model.hypotheses, alone, names)
 
 
-def _fit(model: Model, done: Set[str]) -> Iterator[str]:
-    sample, is_multivariate = model.sample, multivariate.TITLE in done
+def _fit(model: Model, done: Set[str], names: Names) -> Iterator[str]:
+    is_multivariate = multivariate.TITLE in done
     kind = "covariance" if model.layout.covariates else "variance"
-    rows = counted(model.moments.nobs, "observation")
     yield (
-        f"We fitted the model {model.layout.formula.text} to {rows} "
-        f"by {'weighted ' * sample.weighted}least squares, and tested its terms by "
-        f"{'multivariate ' * is_multivariate}analysis of {kind} with Type "
+        f"We fitted the model {model.layout.formula.text} to "
+        f"{counted(model.moments.nobs, 'observation')} by {fitted_by(model)}, and tested its terms "
+        f"by {'multivariate ' * is_multivariate}analysis of {kind} with Type "
         f"{'I' * model.options.ss_type} sums of squares, in {software()}."
     )
-    if sample.rows is None:
-        yield f"The fit {sample.origin}."
-    elif left_out := (
-        len(sample.rows.selection.whole_index) - model.moments.nobs - len(sample.dropped)
-    ):
-        yield f"We left out {counted(left_out, 'row')} outside the subset or of zero weight."
-    if len(sample.dropped):
-        yield f"We dropped {counted(len(sample.dropped), 'row')} with a missing value."
+    yield from design_sentences(model, Exclusions.of(model, "a missing value"), names)
+    yield from combined_errors(model.pairs, is_multivariate)
     if is_multivariate:
+        exact = ", as are p-values from their exact distributions" * ("Exact p-values" in done)
         yield (
             "Pillai's trace is the reported statistic, with its F approximation; Wilks' lambda, "
-            "the Hotelling-Lawley trace and Roy's largest root are also given"
-            + (
-                ", as are p-values from their exact distributions."
-                if "Exact p-values" in done
-                else "."
-            )
+            f"the Hotelling-Lawley trace and Roy's largest root are also given{exact}."
         )
-    if univariate.TITLE in done and len(model.responses) > 1:
-        yield "Each response was also tested alone, with no adjustment for their number."
+    if len(model.responses) > 1:
+        yield from untested(model.pairs, names)
+        if univariate.TITLE in done:
+            also = "also " * is_multivariate
+            yield f"Each response was {also}tested alone, with no adjustment for their number."
 
 
-def _errors(model: Model, names: Names) -> Iterator[str]:
-    assert isinstance(model, LinearModel)
-    if model.declared:
-        yield (
-            f"We treated {_joined([names.term(t.name) for t in model.declared])} as random, and "
-            "derived errors from the expected mean squares of the unrestricted model."
-        )
-    if model.strata:
-        strata = _joined([names.term(term.name) for term in model.strata])
-        yield f"Terms were tested within the strata {strata}."
-    others = {n: p for n, p in model.pairs.items() if p.error and p.error_name != RESIDUAL}
-    if others:
-        tests = [f"{names.term(n)} against {names.term(p.error_name)}" for n, p in others.items()]
-        yield f"We tested {_joined(tests)}, and any other term against the residual."
-    if any(len(pair.error) > 1 for pair in others.values()):
+def combined_errors(pairs: Mapping[str, MatrixPair], is_multivariate: bool) -> Iterator[str]:
+    combined = [pair for pair in pairs.values() if len(pair.error) > 1]
+    if is_multivariate and any(pair.obstacle is None for pair in combined):
         yield (
             "Combined errors have Krishnamoorthy and Yu's degrees of freedom in multivariate "
             "tests, and Satterthwaite's in univariate ones."
         )
+    elif combined:
+        yield "Combined errors have Satterthwaite's degrees of freedom."
 
 
-def _follow_ups(done: Set[str], alpha: float, method: str) -> Iterator[str]:
-    if checks := [text for name, text in _CHECKS.items() if name in done]:
-        yield f"Assumptions were checked on the residuals by {_joined(checks)}."
+def untested(pairs: Mapping[str, MatrixPair], names: Names) -> Iterator[str]:
+    """Name the terms that have no multivariate test."""
+    if lacking := [names.term(name) for name, pair in pairs.items() if pair.obstacle is not None]:
+        whose = f" for {joined(lacking)}" * (len(lacking) < len(pairs))
+        yield f"No multivariate test could be made{whose}."
+
+
+def checks_made(model: Model, done: Set[str]) -> Iterator[str]:
+    checks = [text for name, text in _CHECKS.items() if name in done]
+    if checks == [_CHECKS["collinearity"]]:
+        yield "Only collinearity was checked, by the responses' tolerances."
+    elif checks:
+        on_rows = "on the residuals " * (model.sample.rows is not None)
+        yield f"Assumptions were checked {on_rows}by {joined(checks)}."
+
+
+def _follow_ups(model: Model, done: Set[str], alpha: float, method: str) -> Iterator[str]:
+    each = "each response"
+    if len(model.responses) > MOST_RESPONSES:
+        each = f"each of the first {MOST_RESPONSES} responses"
     if "Step-down" in done:
         yield (
             "Roy-Bargmann step-down tests took the responses in the order of the formula, with "
@@ -132,18 +112,13 @@ def _follow_ups(done: Set[str], alpha: float, method: str) -> Iterator[str]:
     if "Canonical axes" in done:
         yield "Canonical loadings are correlations within groups, under each term's own error."
     if "Comparisons" in done:
-        yield (
-            f"Estimated marginal means were compared for each response ({METHODS[method]}). "
-            f"Confidence intervals are at {100 * (1 - alpha):g}%."
-        )
+        yield f"Estimated marginal means were compared for {each} ({METHODS[method]})."
     if "Comparisons of slopes" in done:
-        yield f"The groups' slopes were compared for each response ({METHODS[method]})."
+        yield f"The groups' slopes were compared for {each} ({METHODS[method]})."
+    if done & {"Intervals", "Slopes", "Plot of means"}:
+        yield f"Confidence intervals are at {100 * (1 - alpha):g}%."
     yield f"The level of significance was {alpha:g}."
 
 
 def software() -> str:
     return f"multiaov {__version__}"
-
-
-def _joined(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

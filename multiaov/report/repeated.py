@@ -4,18 +4,14 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from multiaov.errors import require_choice, require_fraction
 from multiaov.mixed.model import MixedModel
-from multiaov.posthoc.comparisons import METHODS
 from multiaov.render.labels import Labels
 from multiaov.render.summary import Summary, Table
-from multiaov.render.words import STATISTIC_NAMES
 from multiaov.repeated import comparisons
-from multiaov.repeated.crossing import why_dropped
 from multiaov.repeated.univariate_tests import CORRECTIONS
-from multiaov.report import sentence
 from multiaov.report.contents import (
     MOST_GROUPS,
     MOST_MEANS_PLOTS,
@@ -26,19 +22,10 @@ from multiaov.report.contents import (
     doubts,
 )
 from multiaov.report.follow_up import MOST_TERMS, named_terms
-from multiaov.report.methods import software
+from multiaov.report.repeated_methods import Choices, repeated_methods
 from multiaov.report.write import report_file, write_chapters
 
 Terms = str | Sequence[str] | None
-
-
-class Choices(NamedTuple):
-    """Which tests and effect sizes a report of least squares gives."""
-
-    statistic: str
-    hotelling: str
-    correction: str | None
-    observed: str | Sequence[str]
 
 
 def write_report(
@@ -83,11 +70,7 @@ class RepeatedContents(Contents):
         if len(result.measures) == 1:  # Its sentence is that of the univariate test.
             wording["statistic"] = None
         said = partial(result.apa, alpha=alpha, labels=labels, **wording)
-        found = {name: self._attempt(name, partial(said, name)) for name in result.terms}
-        items: list[Item] = [
-            sentence.styled(each) if isinstance(each, str) else each for each in found.values()
-        ]
-        items.append(self.overview)
+        items = [*self._sentences(result.terms, said), self.overview]
         if not is_reml:
             sizes = result.effect_sizes(alpha, observed=choices.observed)
             items.append(self._table("Effect sizes", lambda: sizes))
@@ -101,7 +84,8 @@ class RepeatedContents(Contents):
             *(Chapter(self._names.term(name), list(self._follow_up(name))) for name in followed),
             checks,
         ]
-        self.chapters.append(Chapter("Methods", [self._methods()]))
+        methods = repeated_methods(result, self.done, alpha, method, choices, self._names)
+        self.chapters.append(Chapter("Methods", [" ".join(methods)]))
 
     def _chosen(self) -> list[str]:
         """Give the significant fixed terms, or if there are none the main effects."""
@@ -156,33 +140,3 @@ class RepeatedContents(Contents):
                 yield from self._figure(
                     "Plot of means", caption, "means", factors, measure, levels=size, **options
                 )
-
-    def _methods(self) -> str:
-        result, model, (statistic, hotelling, correction, _) = self._fit, self._model, self._choices
-        corrected = f"the {CORRECTIONS[correction]}" if correction else "no"
-        tests = (
-            f"by least squares. Univariate tests have {corrected} correction where they are stated "
-            f"in words, and multivariate tests use {STATISTIC_NAMES[statistic]}"
-        ) + " with McKeon's F" * ((statistic, hotelling) == ("hotelling", "mckeon"))
-        if isinstance(model, MixedModel):
-            tests = (
-                "by restricted maximum likelihood, with an unstructured covariance matrix over the "
-                f"occasions and {model.solution.inference.method.title()} degrees of freedom"
-            )
-        parts = [
-            f"We analysed {result.formula} for {result.nobs:,} subjects in {software()}, with "
-            f"repeated measures on {', '.join(map(self._names.term, result.within))}, {tests}. "
-            f"Tests are of Type {'I' * model.options.ss_type}."
-        ]
-        if isinstance(model, MixedModel) and (gaps := int((~model.observed).sum())):
-            parts.append(
-                f"Subjects with gaps were kept, on the assumption that the missing values "
-                f"({gaps:,} of {model.observed.size:,}) were missing at random."
-            )
-        if dropped := len(result.dropped):
-            parts.append(f"Subjects dropped for {why_dropped(model)}: {dropped:,}.")
-        if "Comparisons" in self.done:
-            parts.append(
-                f"Means were compared in pairs ({METHODS[self._method]}), each on its own error."
-            )
-        return " ".join([*parts, f"The level of significance was {self._alpha:g}."])

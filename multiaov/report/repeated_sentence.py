@@ -43,6 +43,7 @@ def apa(
         subject += f" on {names.variable(said)}"
     key = (name, result.measures[measure or 0]) if several else name
 
+    error = ""
     if is_reml:
         test = result._hypothesis(name, measure).test
         row = result.tests().loc[name] if together else result.univariate().loc[key]
@@ -63,7 +64,9 @@ def apa(
             if correction and len(pair.responses) > 1:
                 figures += f" ({CORRECTIONS[correction]} corrected)"
         if pair.error_name != RESIDUAL:
-            subject += f", tested against {names.term(pair.error_name)},"
+            error = f"against {names.term(pair.error_name)}"
+    where = sentence.covariates_at_zero(crossing.model, [crossing.tested[name]], names)
+    subject += sentence.how_tested(error, where)
     return f"{subject} was {'' if p_value < alpha else 'not '}significant, {figures}."
 
 

@@ -2,11 +2,14 @@
 
 import math
 import re
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from multiaov.design.covariate_origin import held_at_zero
+from multiaov.design.terms import INTERCEPT, Term
 from multiaov.distributions.approximations import f_tail
-from multiaov.errors import MultiaovError, require_choice, require_fraction, unknown
+from multiaov.errors import MultiaovError, listing, require_choice, require_fraction, unknown
 from multiaov.estimator import Model
 from multiaov.inference import multivariate, named_terms, univariate
 from multiaov.mixed.model import MixedModel
@@ -27,9 +30,9 @@ def apa(
 ) -> str:
     require_choice("hotelling", hotelling, multivariate.HOTELLING)
     require_fraction("alpha", alpha)
-    name = None
+    name, error = None, ""
     if isinstance(term, MatrixPair):
-        pair, effect = term, re.sub(r"'([^']*)'", lambda each: names.term(each[1]), term.name)
+        pair, effect = term, re.sub(r"'([^']*)'", lambda each: _quoted(each[1], names), term.name)
     elif isinstance(term, str) and (pair_named := named_terms.beyond_terms(model, term)):
         pair, effect = pair_named, "the whole model" if term == "overall" else "the intercept"
     else:
@@ -56,11 +59,44 @@ def apa(
         else:
             figures, p_value = _univariate(pair, response)
         if pair.error and pair.error_name != RESIDUAL:
-            error = (
+            said = (
                 f"the {EFFECTIVE}" if pair.error_name == EFFECTIVE else names.term(pair.error_name)
             )
-            subject += f", tested {'approximately ' * pair.approximate}against {error},"
+            error = f"{'approximately ' * pair.approximate}against {said}"
+    terms = [model.tested[name]] if name else _terms_behind(model, pair)
+    subject += how_tested(error, covariates_at_zero(model, terms, names))
     return f"{subject} was {'' if p_value < alpha else 'not '}significant, {figures}."
+
+
+def _quoted(name: str, names: Names) -> str:
+    """Word what a hypothesis's name quotes: a contrast of levels, or else a term."""
+    is_contrast = names.compared and name != ":".join(names.compared)
+    return names.contrast(name) if is_contrast and name not in names.terms else names.term(name)
+
+
+def _terms_behind(model: Model, pair: MatrixPair) -> list[Term]:
+    """Give the terms that a hypothesis tests; none if it is a contrast or the like."""
+    if pair.name == "the intercept":
+        return [INTERCEPT]
+    found = [name for name in model.tested if repr(name) in pair.name]
+    is_theirs = pair.name.removesuffix(" together") == listing(found)
+    return [model.tested[name] for name in found if is_theirs]
+
+
+def covariates_at_zero(model: Model, terms: Iterable[Term], names: Names) -> str:
+    """Give a phrase such as "where mass is 0" if Type III tests some terms there, or nothing."""
+    held = held_at_zero(model.design, model.terms, terms, model.options.ss_type)
+    said = [names.term(name) for name in held]
+    return f"where {joined(said)} {'are' if said[1:] else 'is'} 0" if said else ""
+
+
+def how_tested(*phrases: str) -> str:
+    """Give the clause that qualifies a test, with its commas, or nothing."""
+    return f", tested {' '.join(filter(None, phrases))}," * any(phrases)
+
+
+def joined(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def effect_in_words(model: Model, name: str, names: Names) -> str:
@@ -104,7 +140,8 @@ def of_distances(
     require_fraction("alpha", alpha)
     if math.isnan(p_value := row["p_value"]):
         raise MultiaovError(f"{name!r} has no test. The notes of tests() say why.")
-    against = f", tested against {names.term(row['error'])}," * (row["error"] != RESIDUAL)
+    error = f"against {names.term(row['error'])}" * (row["error"] != RESIDUAL)
+    against = how_tested(error, covariates_at_zero(model, [model.tested[name]], names))
     share = share_figure(row["r_sq"]).replace("partial η²", "R²")
     return (
         f"The effect of {effect_in_words(model, name, names)}{against} was "

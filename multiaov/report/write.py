@@ -10,11 +10,12 @@ from multiaov.estimator import Model
 from multiaov.inference.multivariate import HOTELLING
 from multiaov.posthoc.comparisons import METHODS
 from multiaov.render.labels import Labels, Names, variables_of
+from multiaov.render.layout import printed
 from multiaov.render.office import library_for
 from multiaov.render.output import writable, write_whole
 from multiaov.render.summary import Summary
 from multiaov.render.wording import worded
-from multiaov.report.contents import Chapter, Contents
+from multiaov.report.contents import Chapter, Contents, Item, Omission
 from multiaov.report.methods import methods
 from multiaov.report.page import page
 from multiaov.report.word_report import word_report
@@ -63,10 +64,14 @@ def write_chapters(
 ) -> Path:
     """Write any result's chapters, with its tables in APA style."""
     for chapter in chapters:
-        chapter.items = [
-            worded(item, result, labels, "apa") if isinstance(item, Summary) else item
-            for item in chapter.items
-        ]
+        chapter.items = [_in_words(item, result, labels) for item in chapter.items]
     form = word_report if target.suffix.lower() == ".docx" else page
     write_whole(target, form(title, result.formula, chapters))
     return target
+
+
+def _in_words(item: Item, result: Any, labels: Labels) -> Item:
+    if isinstance(item, Omission):  # Its reason names terms and responses, as a note does.
+        notes = printed(worded(Summary("", notes=[item.reason]), result, labels, "apa")).notes
+        return item._replace(reason=" ".join(notes))
+    return worded(item, result, labels, "apa") if isinstance(item, Summary) else item

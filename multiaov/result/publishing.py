@@ -37,7 +37,7 @@ class ReportMethods(Core):
         alpha : float
             The level under which a p-value is called significant.
         labels : dict, optional
-            Printed names of columns and terms.
+            Printed names of columns, terms and levels. `{"am": {0: "Auto"}}` is for one factor.
         hotelling : {"pillai-samson", "mckeon"}
             The F approximation to the Hotelling-Lawley trace. McKeon's is closer in small samples.
 
@@ -90,7 +90,7 @@ class ReportMethods(Core):
             The terms to follow up. Left out, up to 8 significant fixed terms that are not named
             like blocks ("block", "rep"); or if there are none, the main effects.
         labels : dict, optional
-            Printed names of columns, terms and levels.
+            Printed names of columns, terms and levels. `{"am": {0: "Auto"}}` is for one factor.
         title : str, optional
             The heading. Left out, the name of the analysis.
         alpha : float

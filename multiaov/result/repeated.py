@@ -288,7 +288,8 @@ class RepeatedMeasures(RepeatedAnovaMethods, RepeatedMeanMethods):
         ...     growth.report(f"{folder}/growth.html", plots=False).name
         'growth.html'
         """
-        from multiaov.report.repeated import Choices, write_report
+        from multiaov.report.repeated import write_report
+        from multiaov.report.repeated_methods import Choices
 
         choices = Choices(statistic, hotelling, correction, observed)
         return write_report(self, path, terms, labels, title, alpha, method, plots, choices)

@@ -144,6 +144,7 @@ def repeated_manova(
             "needed. Check subject=, and leave out rarely measured occasions with subset=."
         )
     sample, design = _wide(read, source, subjects, keep, aggregate)
+    sample = replace(sample, n_left_out=len(source) - len(wanted))
     model = MixedModel(sample, options) if keep else LinearModel(sample, options)
     return repeated_measures(model.announced(), design)
 
@@ -194,7 +195,8 @@ def _wide(
     if subjects.trials is not None:
         for label, column in long.items():
             cells = pd.DataFrame(column.values).groupby(slots).agg(aggregate)
-            long[label] = replace(column, values=cells.reindex(range(n * n_occasions)).to_numpy())
+            values = cells.reindex(range(n * n_occasions)).to_numpy()
+            long[label] = replace(column, values=values.reshape(-1, *column.values.shape[1:]))
         counts = np.unique(slots, return_counts=True)[1]
         sizes = " to ".join(f"{size:,}" for size in sorted({counts.min(), counts.max()}))
         notes += (f"Each value is the {aggregate} of a subject's trials on one occasion: {sizes}.",)
@@ -222,4 +224,6 @@ def _wide(
     lost = subjects.loss.announce(formula, sample.moments, _REMEDY * (not keep), "subject")
     sample = sample.with_warnings(*source.warnings, *subjects.warnings, *lost)
     positions = np.arange(len(measures) * n_occasions).reshape(len(measures), -1)
-    return sample, Within(subjects.factors, measures, positions)
+    return sample, Within(
+        subjects.factors, measures, positions, aggregate=aggregate, n_unplaced=subjects.n_unplaced
+    )

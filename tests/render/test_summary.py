@@ -55,7 +55,7 @@ def test_a_table_keeps_its_notes_when_rounded_or_cut():
         table.round(2),
         table.loc["species"],
         table[["F"]],
-        table.sort_values("F").head(2),
+        table.sort_values("F").tail(2),
     ):
         assert part.notes == table.notes
         assert "Note: Roy" in repr(part)

@@ -414,8 +414,8 @@ class Table(pd.DataFrame, Stored):
         Parameters
         ----------
         labels : dict, optional
-            The printed name of any column, term or level. For one factor's levels, give a dict, with
-            the factor's own name under None: `{"am": {None: "Gearbox", 0: "Automatic"}}`.
+            The printed name of any column, term or level. For one factor's levels, give a dict,
+            with its own name under None: `{"am": {None: "Gearbox", 0: "Automatic"}}`.
         style : {"apa"}, optional
             Set the table as the APA does.
 

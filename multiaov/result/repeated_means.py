@@ -296,6 +296,8 @@ class RepeatedMeanMethods(RepeatedFit):
         0        2        1056.57     <0.0001
         1        2         184.09      0.0003
         =====================================
+        Note: 'week' is part of the interaction 'diet × week', so these averages over 'diet' can
+              mislead. Use by='diet' to look within each level.
         """
         crossing = self._crossing.at(at, slope)
         return hotelling_t2.pairwise(crossing, crossing.compared(term, by), by, adjust)

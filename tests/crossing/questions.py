@@ -100,7 +100,7 @@ def repeated_follow_ups(fit, ref):
     assert result.diagnostics().skipped == fit.diagnostics().skipped
     with TemporaryDirectory() as folder:
         page = result.report(Path(folder) / "r.html", terms="time", plots=False).read_text("utf-8")
-    assert "Greenhouse" in page
+    assert ("Greenhouse" in page) == (ref.width > 2)  # Two occasions need no correction.
 
 
 @check

@@ -158,6 +158,8 @@ SPREAD = {
     "Power: equal spread": Trial(sd=EQUAL, shift=1.25),
     "Power: responses correlate 0.9": Trial(sd=EQUAL, correlation=0.9, shift=0.5),
     "Power: 20 such responses": Trial(20, sd=EQUAL, correlation=0.9, shift=0.8),
+    "Equal spread, skewed": Trial(sd=EQUAL, errors="skewed"),
+    "100 responses, in 8 blocks of 3": Trial(100, (8, 8, 8), EQUAL[1:], right="block + group"),
 }
 PAIRS = {name: SPREAD[name] for name in ("Unequal", "Unequal, in 8 blocks", "Power: equal spread")}
 MANY = {

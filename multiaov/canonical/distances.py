@@ -71,7 +71,7 @@ class Distances(Table):
         >>> import multiaov as mv
         >>> from scipy.cluster import hierarchy
         >>> axes = mv.manova(". ~ species", mv.datasets.load("iris")).canonical()
-        >>> hierarchy.fcluster(axes.distances().linkage("average"), 2, "maxclust").tolist()
+        >>> hierarchy.fcluster(axes.distances().linkage("average"), 5, "distance").tolist()
         [2, 1, 1]
         """
         from scipy.cluster import hierarchy

@@ -23,8 +23,10 @@ from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.prediction import row_functions
 from multiaov.linalg import Floats, Ints
 from multiaov.posthoc.families import Families, Family
+from multiaov.resampling.bootstrap import SKEWED
 from multiaov.resampling.freedman_lane import SchemeFinder, Untestable
 from multiaov.resampling.quadratic_forms import basis_rows
+from multiaov.resampling.sandwich import look_skewed
 from multiaov.resampling.strata import levels_of_rows
 from multiaov.sscp import ErrorPart, MatrixPair
 from multiaov.tolerances import NEGLIGIBLE
@@ -46,6 +48,7 @@ class _Replicates(NamedTuple):
     gather: sparse.csr_array | None
     scale: Floats
     row: Ints
+    look_skewed: bool
 
 
 class SeparateErrors:
@@ -109,13 +112,19 @@ class SeparateErrors:
             values = values + np.outer(root, self._model.design.y_origin)
         absorbed, dense = basis_rows(whole)
         columns = sparse.vstack([absorbed, sparse.csr_array(dense)]).T.tocsr()
+        left = whole.residuals(values if stratum.gather is None else stratum.gather @ values)
+        varies = np.sum(left**2, axis=0) > self._model.design.noise * len(left)
+        skewed = bool(varies.any()) and look_skewed(
+            left[:, varies], lambda x: x - whole.residuals(x)
+        )
         if (gather := stratum.gather) is None:
-            return _Replicates(values, columns, None, np.ones(len(root)), np.arange(len(root)))
+            ones, row = np.ones(len(root)), np.arange(len(root))
+            return _Replicates(values, columns, None, ones, row, skewed)
         # A unit's own effect does not shrink with its size, so the units count equally.
         scale = whole.design.constant
         columns = sparse.csr_array(sparse.diags_array(1 / scale) @ columns)
         row = gather.indices[gather.indptr[:-1]]
-        return _Replicates(gather @ values / scale[:, None], columns, gather, scale, row)
+        return _Replicates(gather @ values / scale[:, None], columns, gather, scale, row, skewed)
 
     def _own(self, pooled: MatrixPair, v: Floats, groups: Ints) -> tuple[MatrixPair, float]:
         """Give a pair whose covariance, times the scale, is that of v'Y."""
@@ -145,7 +154,7 @@ class SeparateErrors:
             sizes.append(own.sum())
         is_small = bool(min(sizes) < 2 * pooled.dimension)
         self.met_small_groups |= is_small
-        notes = (_METHOD, *[_FEW_ROWS] * is_small)
+        notes = (_METHOD, *[_FEW_ROWS] * is_small, *[SKEWED] * found.look_skewed)
         pair = replace(pooled, error=tuple(parts), notes=(*self._model.warnings, *notes))
         if pair.obstacle is not None or pair.df_error < pair.dimension - NEGLIGIBLE:
             raise Untestable(

@@ -168,7 +168,8 @@ def permanova(
             "permanova('~ site', data, distance=matrix)."
         )
     if distance is None:
-        distance = _computed_distances(observed) if on_left is None else on_left
+        distance, misplaced = _computed_distances(observed) if on_left is None else (on_left, [])
+        misused += misplaced
         if distance is not None:
             notes.append("The left side is a matrix of distances, so no metric is applied to it.")
     responses = None if distance is not None else _responses(read, observed)
@@ -225,17 +226,22 @@ def _named_distances(formula: str, source: Source, scope: Scope) -> tuple[str, A
     return formula, None
 
 
-def _computed_distances(observed: Observations) -> Floats | None:
-    """Recognise distances in the responses themselves, as in `sqrt(D) ~ g`."""
+def _computed_distances(observed: Observations) -> tuple[Floats | None, list[str]]:
+    """Recognise distances in the responses, as in `sqrt(D) ~ g`; give any warnings issued."""
     selection, responses = observed.selection, list(observed.responses.values())
     if sum(len(each.columns()) for each in responses) != len(selection.whole_index):
-        return None
+        return None, []
     values = np.column_stack([each.values for each in responses])
     labels = [name for key, each in observed.responses.items() for name in each.labels or [key]]
     by_label = pd.Index(labels).get_indexer_for(selection.index.map(str))
     by_position = slice(None) if selection.positions is None else selection.positions
-    candidates = [values[:, by_label]] * bool(by_label.min() >= 0) + [values[:, by_position]]
-    return next((c for c in candidates if dissimilarities.are_distances(c, len(selection))), None)
+    if by_label.min() >= 0 and dissimilarities.are_distances(values[:, by_label], len(selection)):
+        doubts = dissimilarities.order_doubts(pd.Index(labels), by_label, selection)
+        for message in doubts:
+            warn(message)
+        return values[:, by_label], doubts
+    matrix = values[:, by_position]
+    return matrix if dissimilarities.are_distances(matrix, len(selection)) else None, []
 
 
 def _responses(formula: Formula, observed: Observations) -> pd.DataFrame:

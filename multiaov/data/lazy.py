@@ -86,7 +86,10 @@ class _Query(LazyTable):
     def _select(self, columns: list[str]) -> Any:
         if columns == self.names:
             return self._query
-        return nw.from_native(self._query).select(columns).to_native()
+        if self._is_polars:
+            return nw.from_native(self._query).select(columns).to_native()
+        # Through narwhals, an older DuckDB takes the name dry.mass for a table's column.
+        return self._query.project(", ".join('"{}"'.format(n.replace('"', '""')) for n in columns))
 
     def _read(self, query: Any) -> Any:
         with self._running():

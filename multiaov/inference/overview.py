@@ -50,7 +50,9 @@ def _for_wide_data(model: LinearModel, wide: list[str]) -> dict[str, object]:
     """Say first of all what can still be asked of terms with more responses than error df."""
     whose = "" if len(wide) == len(model.pairs) else f" for {listing(wide)}"
     term = f"{wide[-1]!r}, " * (len(model.pairs) > 1)
-    overall = "fit.bootstrap_test(), or fit.permutation_test(statistic='sum-log-f')"
+    all_vary = all(np.isfinite(model.pairs[name].variances).all() for name in wide)
+    statistic = "sum-log-f" if all_vary else "euclidean"
+    overall = f"fit.bootstrap_test(), or fit.permutation_test(statistic={statistic!r})"
     each = "fit.univariate(adjust='max-t')"
     if model.sample.rows is None:
         overall, each = "needs the rows, which this fit lacks", "fit.univariate(adjust='holm')"

@@ -28,8 +28,8 @@ from multiaov.resampling.term_space import TermSpace
 from multiaov.sscp import MatrixPair
 
 SKEWED = (
-    "The residuals look skewed. If the spreads are also unequal, the bootstrap rejects a true "
-    "null too often; a transform such as log() may mend both."
+    "The residuals look skewed, so unless the groups are alike in size and spread, this can reject "
+    "a true null far too often. Transform the responses, by log() or for counts sqrt()."
 )
 
 _BATCH_ENTRIES = 2**16
@@ -37,6 +37,8 @@ _DENSE_RANK = 40
 # Responses per error df, from which decorrelation is weakened, and at which it stops.
 _SHRINK_FROM, _SHRINK_TO = 0.25, 1.0
 _FEW_DF = 5.5
+_FEWEST_BLOCKS = 7  # Whole blocks then give 64 patterns of signs.
+_VERY_WIDE = 10  # Responses per error df.
 
 
 class Question(NamedTuple):
@@ -77,6 +79,7 @@ class WildBootstrap:
         term, pair, combinations = question
         self._space = space = TermSpace.of(schemes, term, pair, "bootstrap test")
         self._name, self.notes, self.doubts = pair.name, list[str](), list[str]()
+        self._can_permute = combinations is None  # Repeated measures have no permutation_test().
         m, whole = len(space), space.whole
         if m * max(space.df**2, len(whole.pivots)) > limits.BOOTSTRAP_ENTRIES:
             raise Untestable(
@@ -94,16 +97,49 @@ class WildBootstrap:
         # Every other term is taken out, even an interaction, so that the null is just Q'Y = 0.
         share, left = np.sum(basis**2, axis=1), left[:, varies]
         restricted = left + basis @ (basis.T @ values[:, varies])
-        room = 1 - leverage + share
+        room, p = 1 - leverage + share, min(pair.dimension, int(varies.sum()))
+        self._block = self._blocks_to_flip(p)
+        if self._block is not None:  # What a block's own mean took away is not lost to its flips.
+            weight = whole.design.constant**2
+            own = 1 - weight / np.bincount(self._block, weight)[self._block]
+            room = room / np.maximum(own, EXACT_FIT) * (own > EXACT_FIT)
         scaled = restricted * ((room > EXACT_FIT) / np.sqrt(np.maximum(room, EXACT_FIT)))[:, None]
         lengths = np.linalg.norm(scaled, axis=0)
         both = np.stack([restricted, scaled]) / lengths
-        shrinkage = self._shrinkage(min(pair.dimension, int(varies.sum())), m - whole.rank)
+        shrinkage = self._shrinkage(p, m - whole.rank)
         if shrinkage < 1:
             both = both @ sandwich.decorrelator(both[1], shrinkage)
         self._observed, self._flipped = np.ascontiguousarray(both.swapaxes(1, 2))
         self._wald = SandwichWald(basis, leverage, _residuals_by_row(whole))
         self._judge(left, leverage, share)
+
+    def _blocks_to_flip(self, p: int) -> Ints | None:
+        """Number the blocks, if their rows must flip together.
+
+        The residuals of a block sum to zero, and those of its rows flipped singly do not. That
+        shifts every response's statistic alike, and so matters once p outgrows the block's size.
+        """
+        smaller, whole = self._space.smaller, self._space.whole
+        if (term := smaller.absorbed) is None or not term.factors:
+            return None
+        block = smaller.design.grouping(term.factors).of_cell
+        sizes = np.bincount(block)
+        if sizes.max() == 2:
+            return block
+        if any(each.contains(term) for each in whole.terms if each != term):
+            return None  # Each block's own effect of the term is gone, and with it what would flip.
+        size = np.median(sizes[sizes > 1])
+        if size > 2 and p < size**2:
+            return None
+        if np.sum(sizes > 1) >= _FEWEST_BLOCKS:
+            return block
+        if size <= 3:
+            self.doubts.append(
+                f"The rows lie in a few small blocks of {term.name!r}, where the bootstrap of "
+                f"{self._name} can reject a true null far too often."
+                + self._or_permute(f"statistic='sum-log-f', strata={term.name!r}")
+            )
+        return None
 
     def _shrinkage(self, p: int, df: int) -> float:
         shrinkage = float(np.clip((p / df - _SHRINK_FROM) / (_SHRINK_TO - _SHRINK_FROM), 0, 1))
@@ -112,6 +148,13 @@ class WildBootstrap:
             self.notes.append(
                 f"With {p:,} responses on {df:,} error df, the responses are {how}. That costs "
                 "power if they are strongly correlated."
+            )
+        others = self._space.whole.rank - self._space.df
+        is_exact = self._block is not None and others == self._block.max() + 1
+        if p > _VERY_WIDE * df and not is_exact:
+            self.notes.append(
+                "With so many responses the bootstrap can be very conservative."
+                + self._or_permute("statistic='sum-log-f'")
             )
         return shrinkage
 
@@ -129,36 +172,30 @@ class WildBootstrap:
                 "bootstrap then has less power, and at 5% may reject nearer 9% of true nulls."
             )
         if sandwich.look_skewed(residuals, lambda x: x - self._space.whole.residuals(x)):
-            self.doubts.append(SKEWED)
+            self.doubts.append(SKEWED + self._or_permute(""))
+
+    def _or_permute(self, options: str) -> str:
+        return f" If the spreads are equal, use permutation_test({options})." * self._can_permute
 
     def outcome(self, budget: Budget) -> PermutationOutcome:
         (p, m), unit = self._flipped.shape, self._space.unit
         value = float(self._wald(self._observed.copy()).sum())
         # Reversing every sign changes nothing, and the pattern with no flip is the data itself.
-        pair = _pair_of_rows(self._space.smaller)
-        n_signs = m if pair is None else int(pair.max()) + 1
+        n_signs = m if (block := self._block) is None else int(block.max()) + 1
         patterns = 2 ** min(n_signs - 1, 62)
         exact = patterns <= budget.n_resamples
         count = patterns - 1 if exact else budget.n_resamples
         size, as_extreme = max(1, _BATCH_ENTRIES // (p * max(m, self._space.df**2))), 0
         with progress(f"bootstrap samples for {self._name}", count) as advance:
             for signs in sandwich.signs(n_signs, count, None if exact else budget.seed, size):
-                signs = signs if pair is None else signs[:, pair]
+                signs = signs if block is None else signs[:, block]
                 walds = self._wald((signs[:, None] * self._flipped).reshape(-1, m))
                 as_extreme += int(np.sum(walds.reshape(-1, p).sum(axis=1) >= value * (1 - 1e-9)))
                 advance(len(signs))
         flipped = "rows" if unit is None else f"whole units of {unit.name}"
-        flipped += ", each block of two together" * (pair is not None)
+        flipped += ", each block together" * (block is not None)
         p_value = (as_extreme + 1) / (count + 1)
         return PermutationOutcome(value, p_value, count + exact, exact, flipped)
-
-
-def _pair_of_rows(smaller: Projection) -> Ints | None:
-    """Number blocks of two. Their residuals mirror each other, so they must flip together."""
-    if smaller.absorbed is None:
-        return None
-    block = smaller.design.grouping(smaller.absorbed.factors).of_cell
-    return block if np.bincount(block).max() == 2 else None
 
 
 def _residuals_by_row(whole: Projection) -> Callable[[Floats], Floats]:

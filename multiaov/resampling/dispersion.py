@@ -9,8 +9,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from multiaov.design.terms import Term
 from multiaov.errors import MultiaovError, require_choice
 from multiaov.inference.adjustment import adjusted
+from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats, Ints, group_sums, one_per_row
 from multiaov.render.summary import Table
 from multiaov.resampling import p_values
@@ -23,6 +25,7 @@ from multiaov.resampling.pairwise import compared, require_few_pairs
 from multiaov.resampling.permutation import line_outcome
 from multiaov.resampling.right_side import RightSide
 from multiaov.resampling.strata import groups_of_rows, levels_of_rows
+from multiaov.resampling.unit_means import refines
 
 _SMALL_GROUP = 15
 _STEPS = 2_000
@@ -129,6 +132,7 @@ def _one_way(
     """Give a line's groups as a model of their own, and the rows' distances. Add to `notes`."""
     model, unit = whole.model, whole.schemes.unit_of(line)
     name, groups = model.term(line).name, levels_of_rows(model, model.term(line).factors)
+    _require_one_stratum(model, model.term(line), unit)
     if (sizes := np.bincount(groups)).max() < 3:
         raise Untestable(
             f"No group of {name!r} has more than two rows, and two rows are always equally "
@@ -146,6 +150,21 @@ def _one_way(
         )
     units = levels_of_rows(model, unit.factors if unit else ())
     return whole.right.one_way(name, groups, unit.name if unit else None, units), distances
+
+
+def _require_one_stratum(model: LinearModel, term: Term, unit: Term | None) -> None:
+    """Refuse cells that differ both between and within larger units, as in a split plot."""
+    design = model.design
+    for larger in (each for each in model.random if not each.covariates):
+        outer = [name for name in term.factors if refines(design, larger.factors, (name,))]
+        if not outer or refines(design, tuple(outer), larger.factors):
+            continue
+        if unit is None or not refines(design, larger.factors, unit.factors):
+            raise Untestable(
+                f"The cells of {term.name!r} differ both between and within the units of "
+                f"{larger.name!r}, so their dispersions have no one test. Test each factor by "
+                "itself, or within one level of the other by subset=."
+            )
 
 
 def dispersion_pairs(

@@ -258,7 +258,7 @@ def given(distance: Any, selection: Selection) -> tuple[Dissimilarities, list[st
     distance, doubts = _labelled(distance), []
     if isinstance(distance, pd.DataFrame):
         rows, columns = (_located(labels, selection) for labels in distance.axes)
-        doubts = _order_doubts(distance.index, rows, selection)
+        doubts = order_doubts(distance.index, rows, selection)
         matrix = _numbers(distance.iloc[rows, columns]).copy(order="C")
     else:
         matrix = _by_position(_numbers(distance), selection)
@@ -284,7 +284,7 @@ def given(distance: Any, selection: Selection) -> tuple[Dissimilarities, list[st
     return Dissimilarities(matrix), doubts
 
 
-def _order_doubts(labels: pd.Index, rows: Ints, selection: Selection) -> list[str]:
+def order_doubts(labels: pd.Index, rows: Ints, selection: Selection) -> list[str]:
     """Doubt labels that only count the rows, if pairing by position would give another answer."""
     n, whole = len(labels), len(selection.whole_index)
     in_use = selection.positions

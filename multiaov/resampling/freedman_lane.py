@@ -6,7 +6,7 @@ model without the term (Freedman and Lane 1983).
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -83,6 +83,16 @@ class Scheme:
         if self.wider is self.larger:
             return left
         return left - self.larger.residuals(left) + self.wider.residuals(left)
+
+    def within_fixed_blocks(self) -> "Scheme":
+        """Keep the objects within the levels of the reduced model's largest term, too."""
+        if (term := self.smaller.absorbed) is None:
+            return self
+        blocks = _crossed(self.blocks, self.smaller.design.grouping(term.factors).of_cell)
+        if blocks.max() == self.blocks.max():
+            return self
+        link = "and" if self.blocks.any() else "within"
+        return replace(self, blocks=blocks, description=f"{self.description} {link} {term.name}")
 
     def arrangements(self, budget: Budget) -> Arrangements:
         # Objects with the same row of the model matrix have equal fitted values for any response,

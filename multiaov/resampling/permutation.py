@@ -23,6 +23,12 @@ from multiaov.sscp import RESIDUAL, Combinations, ErrorPart, MatrixPair
 
 STATISTICS = (*approximations.STATISTICS, "sum-log-f", "euclidean")
 
+_VERY_WIDE = 10  # Responses per error df.
+_CONSERVATIVE = (
+    "With so many responses, the test of {!r} can be very conservative, since it is adjusted for "
+    "covariates or several factors. univariate(adjust='max-t') keeps its power."
+)
+
 
 def permutation_test(
     model: LinearModel,
@@ -47,18 +53,27 @@ def permutation_test(
             "Use fit['Intercept'].tests()."
         )
     schemes = SchemeFinder(model, strata_of_fit(strata, model, rows))
-    budget = Budget.checked(n_resamples, rng)
+    budget, remarks = Budget.checked(n_resamples, rng), list[str]()
+
+    def outcome(scheme: Scheme, name: str, pair: MatrixPair) -> PermutationOutcome:
+        # Residuals that leave their block shift every response's F alike. Summed over many
+        # responses, those shifts swamp any effect.
+        if pair.dimension > scheme.df_error and statistic not in approximations.STATISTICS:
+            scheme = scheme if strata is not None else scheme.within_fixed_blocks()
+            if pair.dimension > _VERY_WIDE * scheme.df_error and len(scheme.smaller.pivots):
+                remarks.append(_CONSERVATIVE.format(name))
+        return _outcome(schemes, scheme, name, pair, statistic, budget)
+
     if term is not None and len(names) > 1:
         pair, label = named_pair(model, names), term if isinstance(term, str) else " + ".join(names)
-        scheme = _joint_scheme(schemes, names, pair)
-        outcomes = {label: _outcome(schemes, scheme, label, pair, statistic, budget)}
+        outcomes = {label: outcome(_joint_scheme(schemes, names, pair), label, pair)}
     else:
         outcomes = p_values.each_outcome(
             names,
-            lambda name: line_outcome(schemes, name, statistic, budget),
+            lambda name: outcome(schemes.scheme(name), name, model.pairs[name]),
             lambda name: value_of(model.pairs[name], statistic),
         )
-    notes = [*model.notes, *p_values.outcome_notes(outcomes)]
+    notes = [*model.notes, *p_values.outcome_notes(outcomes), *remarks]
     return p_values.outcome_table(f"Permutation tests ({statistic})", outcomes, notes)
 
 

@@ -15,6 +15,7 @@ from multiaov.resampling.quadratic_forms import dense_rows
 from multiaov.robustness.m_estimation import m_weights, trust, weighted_fit
 
 DECIMALS = 8  # Weights are shown to this many places, so that a rejected row reads as 0.
+_FAR = 3  # Standard deviations of a covariate.
 
 _NOTE = (
     "Rows have robust weights, which came from the data. Any F test or interval here takes them as "
@@ -75,11 +76,37 @@ def reweighted(model: LinearModel, robust: Floats) -> LinearModel:
     sample = model.sample.with_rows(
         replace(rows, selection=replace(rows.selection, weights=weights))
     )
-    moments = replace(sample.moments, df_within=old.df_within - np.sum(1 - robust))
+    df, held = old.df_within - np.sum(1 - robust), _covariate_means(model, robust)
+    moments = replace(sample.moments, df_within=df, input_means=old.input_means | held)
     sample = replace(sample, moments=moments, weighted=True, notes=(*sample.notes, _NOTE))
     refit = LinearModel(sample, model.options)
     _require_spread(refit, robust)
     return refit
+
+
+def _covariate_means(model: LinearModel, robust: Floats) -> dict[str, Floats]:
+    """Average the covariates under the weights. A fit keeps no column that is only transformed."""
+    moments, blocks = model.moments, model.layout.blocks
+    values = model.require_rows("A robust fit").values
+    at = {name: blocks[name,] for name in moments.input_means if (name,) in blocks}
+    return {
+        name: (moments.origin[own] + robust @ values[:, own] / robust.sum()).reshape(
+            np.shape(moments.input_means[name])
+        )
+        for name, own in at.items()
+    }
+
+
+def misplaced_covariates(model: LinearModel, robust: Floats) -> list[str]:
+    """Name the transformed columns whose plain means the rejected rows may have moved."""
+    layout, rows, found = model.layout, model.require_rows("A robust fit"), []
+    for product, block in layout.blocks.items():
+        values = rows.values[:, block]
+        centre = np.average(values, 0, robust)
+        spread = np.sqrt(np.average((values - centre) ** 2, 0, robust))
+        if np.any(np.abs(values[robust < 0.5] - centre) > _FAR * spread):
+            found += [name for label in product for name in layout.formula.predictors[label].inputs]
+    return [name for name in dict.fromkeys(found) if (name,) not in layout.blocks]
 
 
 def _require_spread(refit: LinearModel, robust: Floats) -> None:

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import special
 
 from multiaov.canonical.variates import Canonical, canonical_of_term
+from multiaov.design.covariate_values import At
 from multiaov.design.term_names import TermName
-from multiaov.errors import MultiaovError, Seed, listing
+from multiaov.errors import MultiaovError, Seed, listing, warn
 from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.prediction import row_residuals
 from multiaov.linalg import Floats, Ints
@@ -119,7 +120,7 @@ class RobustFit(Result):
         """
         return self._tests.copy()
 
-    def means(self, term: TermName = None, *, back_transform: bool = False) -> Table:
+    def means(self, term: TermName = None, *, back_transform: bool = False, at: At = None) -> Table:
         """Estimate marginal means under the robust weights.
 
         Parameters
@@ -128,6 +129,9 @@ class RobustFit(Result):
             The factor or factors whose levels are wanted. It may be left out if there is one.
         back_transform : bool
             Undo the logs, square roots or log-ratios of the formula.
+        at : dict, optional
+            Values of covariates, such as `{"x": 3}`. The others are held at their means under the
+            weights; one that enters only through a transform, at its plain mean.
 
         Returns
         -------
@@ -150,7 +154,17 @@ class RobustFit(Result):
         >>> fit.robust().means().loc["setosa", "sepal_width"].round(2).item()
         3.44
         """
-        return means.means(self._weighted, term, back_transform)
+        model = self._weighted.at(at)
+        table, given = means.means(model, term, back_transform), dict(model.setting.at)
+        moved = reweighting.misplaced_covariates(self._plain, self._weights)
+        if not (moved := [name for name in moved if name not in given]):
+            return table
+        message = (
+            f"{listing(moved)} is held at its mean over all the rows, which far rows have moved. "
+            "Choose a value with at=."
+        )
+        warn(message)
+        return Table.of(table.attrs["title"], table, notes=[message, *table.notes])
 
     def canonical(
         self,
@@ -268,6 +282,11 @@ class RobustFit(Result):
         for name, levels in model.moments.levels.items():
             level = model.design.grouping((name,)).of_cell[cell]
             count, lost = np.bincount(level), np.bincount(level, 1 - self._weights)
+            if (split := (count == 2) & (lost > _LOW_WEIGHT)).any():
+                notes.append(
+                    f"The two rows of {listing(levels[split])} of {name!r} disagree, and nothing "
+                    "shows which is wrong. The one that kept its weight may be the outlier."
+                )
             if _means_differ(sizes, level[near]):
                 notes.append(
                     f"Even without the far rows, the levels of {name!r} look unequally spread. "

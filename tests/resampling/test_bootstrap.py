@@ -134,3 +134,61 @@ def test_the_summary_of_wide_data_leads_with_calls_that_run():
         assert eval(call, {"fit": fit}) is not None
     with pytest.raises(mv.MultiaovError, match="shrink='ridge'"):
         fit.canonical()
+
+
+def in_blocks(blocks, size, p, seed=0):
+    values = np.random.default_rng(seed).normal(size=(blocks * size, p))
+    block, treatment = np.divmod(np.arange(blocks * size), size)
+    return {"Y": values, "block": pd.Categorical(block), "g": pd.Categorical(treatment)}
+
+
+def test_many_responses_flip_whole_blocks_and_so_give_the_exact_test():
+    data = in_blocks(7, 3, 30)
+    y = data["Y"].reshape(7, 3, 30)
+    y = y - y.mean(axis=1, keepdims=True)
+    values = [
+        mv.manova("Y ~ block + g", data | {"Y": (y * signs[:, None, None]).reshape(21, 30)})
+        .bootstrap_test("g", n_resamples=1)["value"]
+        .item()
+        for signs in np.array(list(product([1, -1], repeat=7)))[:64]
+    ]
+    row = mv.manova("Y ~ block + g", data).bootstrap_test("g").loc["g"]
+    assert_allclose(row, [values[0], np.mean(np.array(values) >= values[0]), 64])
+
+
+def test_a_third_row_leaves_the_other_pairs_flipping_together():
+    data = {name: values[:-1] for name, values in in_blocks(13, 2, 2).items()}
+    data["block"][-1] = 0
+    assert mv.manova("Y ~ block + g", data).bootstrap_test("g")["n_resamples"].item() == 2**11
+
+
+def test_a_few_small_blocks_of_many_responses_offer_a_test_that_runs():
+    fit = mv.manova("Y ~ block + g", in_blocks(4, 3, 30))
+    (note,) = [each for each in fit.bootstrap_test("g").notes if "small blocks" in each]
+    assert eval("fit." + note.partition("use ")[2][:-1], {"fit": fit})["p_value"].notna()["g"]
+
+
+def test_wide_rows_are_permuted_within_their_blocks():
+    fit = mv.manova("Y ~ block + g", in_blocks(5, 3, 100))
+    own, given = (
+        fit.permutation_test("g", statistic="sum-log-f", strata=each) for each in (None, "block")
+    )
+    assert_allclose(own, given)
+    assert own["n_resamples"].item() == 6**5
+
+
+def test_skewness_is_noted_for_the_pairs_too():
+    data = groups((8, 16, 40), (1, 1, 1))
+    counts = data.assign(y0=np.random.default_rng(0).poisson(0.3, 64), y1=np.exp(data["y1"]))
+    for table, is_skewed in ((data, False), (counts, True)):
+        fit = mv.manova("y0 + y1 ~ g", table)
+        for found in (fit.pairwise(equal_cov=False), fit.bootstrap_test(n_resamples=9)):
+            assert ("look skewed" in " ".join(found.notes)) == is_skewed
+
+
+def test_the_wide_summary_offers_a_statistic_that_takes_a_constant_response():
+    data = in_blocks(4, 3, 30)
+    data["Y"][:, 0] = 0
+    fit = mv.manova("Y ~ g", data)
+    assert "statistic='euclidean'" in str(fit.summary())
+    assert fit.permutation_test(statistic="euclidean", n_resamples=9)["p_value"].notna().all()

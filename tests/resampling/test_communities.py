@@ -128,3 +128,14 @@ def test_the_picture_shows_the_scores(data, term, constrained):
     scores = result.ordination(term if constrained else None).scores
     assert_allclose(np.sort(drawn[:, 0]), np.sort(scores.iloc[:, 0]))
     assert np.ptp(drawn[:, 1]) > 0
+
+
+def test_cells_of_a_split_plot_have_no_one_test_of_dispersion():
+    plot = np.arange(72) // 6
+    data = pd.DataFrame(np.random.default_rng(0).uniform(size=(72, 3)), columns=list("uvw"))
+    data = data.assign(a=(plot // 4).astype(str), b=list("xy") * 36, plot=plot.astype(str))
+    for right, options in (("a * b + Error(plot)", {}), ("a * b + plot", {"random": "plot"})):
+        result = mv.permanova(f"u + v + w ~ {right}", data, n_resamples=9, **options)
+        assert result.dispersion()["p_value"].isna().loc[lambda s: s].index.tolist() == ["a:b"]
+        with pytest.raises(mv.MultiaovError, match="both between and within"):
+            result.dispersion("a:b", pairwise=True)

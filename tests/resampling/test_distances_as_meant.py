@@ -108,3 +108,11 @@ def test_one_slip_does_not_turn_distances_into_counts():
     D[3, 1] += 0.1
     with pytest.raises(mv.MultiaovError, match="not symmetric"):
         mv.permanova("D ~ a", DATA, **QUICK)
+
+
+@pytest.mark.parametrize("left", ["D", "sqrt(D)"])
+def test_labels_that_look_like_positions_are_doubted_however_they_arrive(left):
+    D = pd.DataFrame(MATRIX)  # noqa: F841
+    with pytest.warns(mv.MultiaovWarning, match="look like positions"):
+        found = mv.permanova(f"{left} ~ a", DATA.iloc[::-1], **QUICK)
+    assert "look like positions" in " ".join(found.notes)

@@ -121,3 +121,31 @@ def test_unequal_spread_is_noted_and_outliers_alone_are_not(data):
     assert "bootstrap_test" not in notes(data)
     data.loc[data["g"] == "c", ["u", "v", "w"]] *= 3
     assert "unequally spread" in notes(data)
+
+
+def test_slips_in_a_covariate_do_not_move_where_it_is_held():
+    iris = mv.datasets.load("iris")
+    spoilt = iris.copy()
+    spoilt.loc[[60, 120], "petal_length"] *= 100
+    formula = "sepal_length + petal_width ~ {} + species"
+    found, expected = (
+        mv.manova(formula.format("petal_length"), data).robust(rng=1).means("species")
+        for data in (spoilt, iris.drop([60, 120]))
+    )
+    assert_allclose(found, expected, atol=1e-3)
+
+    found, clean = (
+        mv.manova(formula.format("log(petal_length)"), data).robust(rng=1)
+        for data in (spoilt, iris.drop([60, 120]))
+    )
+    with pytest.warns(mv.MultiaovWarning, match="'petal_length' is held at its mean over all"):
+        found.means("species")
+    at = {"petal_length": iris["petal_length"].drop([60, 120]).mean()}
+    assert_allclose(found.means("species", at=at), clean.means("species"), atol=1e-3)
+
+
+def test_two_rows_that_disagree_are_not_judged():
+    data = mv.datasets.load("iris").iloc[48:].copy()
+    data.loc[48, "sepal_width"] *= 10
+    robust = mv.manova("sepal_length + sepal_width ~ species", data).robust(rng=1)
+    assert "The two rows of 'setosa' of 'species' disagree" in " ".join(robust.notes)

@@ -21,6 +21,7 @@ from multiaov.mixed.distance_error import expected_mean_squares
 from multiaov.mixed.effective_pair import effective_pair, wishart_df
 from multiaov.mixed.fixed_effects import FixedEffects
 from multiaov.mixed.kenward_roger import FTest, SmallSample
+from multiaov.simplex import LogRatios
 from multiaov.sscp import EFFECTIVE, Combinations, ErrorPart, MatrixPair, independent_functions
 from multiaov.tolerances import ESTIMABLE
 
@@ -32,7 +33,7 @@ _LEAST_SCALE, _MOST_SCALE = 0.5, 1.02
 class FittedEffects:
     """The fixed `effects` of each response in turn, in units of its `scale`, with their inference.
 
-    `notes` go on every pair of matrices.
+    `notes` and `log_ratios` go on every pair of matrices.
     """
 
     fixed: FixedEffects
@@ -41,6 +42,7 @@ class FittedEffects:
     inference: SmallSample
     responses: tuple[str, ...]
     notes: tuple[str, ...]
+    log_ratios: tuple[LogRatios, ...]
 
     def values(self, rows: Floats) -> Floats:
         """Evaluate weights on the effects that are followed by one on each response's origin."""
@@ -90,7 +92,9 @@ class FittedEffects:
         """Give a pair with an effective error, and as yet no hypothesis."""
         error = (ErrorPart(EFFECTIVE, s * df, df),) if np.isfinite(s * df).all() else ()
         nothing, noise = np.full(s.shape, np.nan), np.zeros(len(s))
-        return MatrixPair(nothing, 0, error, tuple(m.names), noise, (), name, self.notes, True)
+        pair = MatrixPair(nothing, 0, error, tuple(m.names), noise, (), name, self.notes, True)
+        are_responses = np.array_equal(m.weights, np.eye(len(self.responses)))
+        return replace(pair, log_ratios=self.log_ratios) if are_responses else pair
 
 
 def is_sound(test: FTest) -> bool:

@@ -1,7 +1,6 @@
 """The REML estimator: a sample with gaps, its random terms, and their covariance matrices."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -37,7 +36,6 @@ from multiaov.mixed.likelihood import Likelihood
 from multiaov.mixed.linear_functions import FittedEffects, MixedFunctions
 from multiaov.mixed.random_effects import on_rows, split_terms
 from multiaov.mixed.term_tests import TermHypothesis
-from multiaov.simplex import LogRatios
 from multiaov.sscp import RESIDUAL, Combinations, ErrorPart, MatrixPair
 
 
@@ -89,7 +87,13 @@ class MixedModel(Model):
         )
         on_pairs = (*self.warnings, *self._test_notes)
         self.solution = FittedEffects(
-            self.fixed, effects, self.scale, inference, self.responses, on_pairs
+            self.fixed,
+            effects,
+            self.scale,
+            inference,
+            self.responses,
+            on_pairs,
+            self.layout.log_ratios,
         )
         self.notes = tuple(dict.fromkeys((*self.warnings, *sample.notes, *remarks, *self._notes())))
         self._hypotheses: dict[Term, tuple[Floats, Floats]] = {}
@@ -157,21 +161,20 @@ class MixedModel(Model):
 
     @cached_property
     def pairs(self) -> Mapping[str, MatrixPair]:
-        return _EffectivePairs(self.hypotheses, self.layout.log_ratios)
+        return _EffectivePairs(self.hypotheses)
 
     def term_test(self, name: str | None, m: Combinations) -> MatrixPair:
         return self.hypothesis(name, m).tested_pair
 
     def tested_pair(self, name: str) -> MatrixPair:
-        return replace(self.hypotheses[name].tested_pair, log_ratios=self.layout.log_ratios)
+        return self.hypotheses[name].tested_pair
 
     def joint_pair(
         self, terms: Sequence[Term], name: str, m: Combinations | None = None
     ) -> MatrixPair:
         functions = self.fixed.hypothesis(terms, self.options.ss_type)
         each = m or Combinations.each(self.responses)
-        pair = TermHypothesis(self.solution, *functions, name, each).tested_pair
-        return pair if m else replace(pair, log_ratios=self.layout.log_ratios)
+        return TermHypothesis(self.solution, *functions, name, each).tested_pair
 
     def r_squared(self) -> Floats:
         rows = self.require_rows("r_squared")
@@ -323,14 +326,11 @@ class MixedModel(Model):
 class _EffectivePairs(Mapping[str, MatrixPair]):
     """Each term's effective pair, found only when it is asked for."""
 
-    def __init__(
-        self, hypotheses: dict[str, TermHypothesis], log_ratios: tuple[LogRatios, ...]
-    ) -> None:
-        self._hypotheses, self._log_ratios = hypotheses, log_ratios
+    def __init__(self, hypotheses: dict[str, TermHypothesis]) -> None:
+        self._hypotheses = hypotheses
 
     def __getitem__(self, name: str) -> MatrixPair:
-        pair = self._hypotheses[name].pair
-        return replace(pair, log_ratios=self._log_ratios) if self._log_ratios else pair
+        return self._hypotheses[name].pair
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._hypotheses)

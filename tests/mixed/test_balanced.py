@@ -165,3 +165,16 @@ def test_the_bootstrap_draws_from_the_fit_without_the_term(term):
     for matrix, expected in zip(found, without.components.values(), strict=True):
         # The search stops when the deviance has settled, well short of the last digits.
         assert_products_close(matrix * np.outer(whole.scale, whole.scale), expected, 1e-2)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [lambda f: f["site"], lambda f: f.contrast("site", [1, -1, 0]), lambda f: f.overall()],
+    ids=["term", "contrast", "overall"],
+)
+def test_every_hypothesis_knows_its_parts(ask):
+    found, expected = (
+        ask(fitter("alr(cu, pb, ni, mn) ~ site", mv.datasets.load("sediments"))).canonical()
+        for fitter in (mv.reml, mv.manova)
+    )
+    assert_allclose(found.by_part(), expected.by_part(), rtol=1e-5)

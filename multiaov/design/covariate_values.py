@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from multiaov.data.columns import Column, Numbers
+from multiaov.data.columns import Column, Numbers, as_numbers
 from multiaov.design.model_matrix import Design
 from multiaov.design.rows import Rows
 from multiaov.design.term_names import variables_named
 from multiaov.design.terms import Term
 from multiaov.errors import MultiaovError, listing, unknown
+from multiaov.formula.formula import inputs_of
 from multiaov.linalg import Floats
 
 At = Mapping[str, float] | None
@@ -21,10 +22,15 @@ _STEP = 1e-4  # A derivative's step moves the covariate columns by this share of
 
 
 class Setting(NamedTuple):
-    """Raw columns held `at` other values than their means. With `slope`, means become slopes."""
+    """Raw columns held `at` other values than their means. With `slope`, means become slopes.
+
+    A slope on the likes of `log(x)` is taken `through` its raw columns if other covariates are made
+    from them, since those cannot then stay as they are.
+    """
 
     at: tuple[tuple[str, float], ...] = ()
     slope: str | None = None
+    through: tuple[str, ...] = ()
 
     @classmethod
     def checked(cls, design: Design, at: At, slope: str | None) -> "Setting":
@@ -43,7 +49,8 @@ class Setting(NamedTuple):
             written = [name for name, each in design.layout.covariates.items() if len(each) == 1]
             if slope not in (*design.moments.input_means, *written):
                 raise _no_covariate(design, slope)
-        return cls(tuple((name, float(value)) for name, value in values.items()), slope)
+        held = tuple((name, float(value)) for name, value in values.items())
+        return cls(held, slope, _shared_columns(design, slope))
 
     def value(self, design: Design, label: str) -> Column:
         """Set each raw column, and then transform it, as emmeans does."""
@@ -71,13 +78,46 @@ class Setting(NamedTuple):
         if self.slope is None:
             return here
         if self.slope in design.moments.input_means:
-            return self._derivative(design, self.slope, here)
+            return self._derivative(design, self.slope, here)[0]
+        if self.through:
+            return self._by_chain_rule(design, self.slope, here)
         # The columns are linear in a covariate as it is written, such as log(x).
         ends = [_columns(design, values | {self.slope: Numbers(np.array([x]))}) for x in (0.0, 1.0)]
         return ends[1] - ends[0]
 
-    def _derivative(self, design: Design, name: str, here: Floats) -> Floats:
-        """Take a central difference. The raw column's spread is not kept, so seek the step."""
+    def _by_chain_rule(self, design: Design, label: str, here: Floats) -> Floats:
+        """Divide the slope along a raw column by the rate at which that column moves `label`."""
+        tangents, is_single = [], True
+        for name in self.through:
+            slopes, step = self._derivative(design, name, here)
+            rate, closer = (self._rate(design, label, name, each) for each in (step, step / 16))
+            # At a vertex the rate is only rounding, or shrinks with the step.
+            if abs(rate - closer) < 1e-4 * abs(rate):
+                tangents.append(slopes / rate / design.z_scale)
+            else:
+                is_single &= not slopes.any()
+        if (
+            tangents
+            and is_single
+            and np.ptp(tangents, axis=0).max() <= 1e-5 * np.abs(tangents).max()
+        ):
+            return np.mean(tangents, axis=0) * design.z_scale
+        cause = "it depends on which column moves" if tangents else "it does not change with them"
+        raise MultiaovError(
+            f"There is no one slope on {label!r} here: other terms are made from its columns, and "
+            f"{cause}. Ask for the slope on a column: {listing(self.through)}."
+        )
+
+    def _rate(self, design: Design, label: str, name: str, step: float) -> float:
+        x = float((design.moments.input_means | dict(self.at))[name])
+        ends = (
+            Setting((*self.at, (name, end))).value(design, label) for end in (x - step, x + step)
+        )
+        low, high = (as_numbers(each, label, None).values.item() for each in ends)
+        return (high - low) / ((x + step) - (x - step))
+
+    def _derivative(self, design: Design, name: str, here: Floats) -> tuple[Floats, float]:
+        """Give a central difference and its step, which is sought: no raw spread is kept."""
         x = (design.moments.input_means | dict(self.at))[name]
         if np.ndim(x):
             raise MultiaovError(f"{name!r} has several columns, and a slope is along one.")
@@ -89,7 +129,8 @@ class Setting(NamedTuple):
             rises = [(each - here) / (end - x) for each, end in zip(there, ends, strict=True)]
             return np.array(rises) / design.z_scale
 
-        step, is_flat = 1e-7 * (abs(float(x)) or 1), False
+        step = first_step = 1e-7 * (abs(float(x)) or 1)
+        is_flat = False
         for _ in range(16):
             slopes = sides(step)
             change = step * np.abs(slopes).sum(axis=0).max()
@@ -99,14 +140,15 @@ class Setting(NamedTuple):
                 bend, nearer = np.ptp(slopes, axis=0), np.ptp(closer, axis=0)
                 is_bent = bend > 0.1 * np.abs(slopes).sum(axis=0) + 1e-3 * change / step
                 if not np.any(is_bent & (nearer > bend / 2)):
-                    return (closer if is_bent.any() else slopes).mean(axis=0) * design.z_scale
+                    slopes, step = (closer, step / 16) if is_bent.any() else (slopes, step)
+                    return slopes.mean(axis=0) * design.z_scale, step
                 is_flat = False
                 break
             is_flat |= change == 0
             # Coming back by the root stops a square, at its vertex, from swinging for ever.
             step *= (_STEP / max(change, _STEP / 1e3)) ** (0.5 if change > _STEP else 1)
         if is_flat:
-            return np.zeros(len(here))
+            return np.zeros(len(here)), first_step
         raise MultiaovError(
             f"The model has a corner or a jump at {name} = {x:g}, so it has no one slope there. "
             "Ask on each side of it, with at=."
@@ -115,7 +157,8 @@ class Setting(NamedTuple):
     def moves(self, design: Design, term: Term) -> bool:
         """Say whether a term adds to the slope."""
         predictors = design.layout.formula.predictors
-        return any(self.slope in (name, *predictors[name].inputs) for name in term.covariates)
+        moving = {self.slope, *self.through}
+        return any(moving & {name, *predictors[name].inputs} for name in term.covariates)
 
     def extrapolation(self, design: Design, rows: Rows | None) -> list[str]:
         """Note values that lie beyond the rows, if there are rows to tell."""
@@ -131,9 +174,14 @@ class Setting(NamedTuple):
     def notes(self) -> list[str]:
         held = ", ".join(f"{name} = {value:.10g}" for name, value in self.at)
         notes = [f"Estimated at {held}."] * bool(held)
-        return notes + [f"These are slopes: the change for one unit of {self.slope!r}."] * bool(
-            self.slope
-        )
+        if self.slope:
+            notes.append(f"These are slopes: the change for one unit of {self.slope!r}.")
+        if self.through:
+            notes.append(
+                f"The other terms made from {listing(self.through)} move with it, so each slope is "
+                "a tangent, and not one coefficient."
+            )
+        return notes
 
 
 AT_MEANS = Setting()
@@ -143,7 +191,24 @@ def _columns(design: Design, values: Mapping[str, Column]) -> Floats:
     return np.array([column[0] for column in design.layout.covariate_columns(values)])
 
 
+def _shared_columns(design: Design, slope: str | None) -> tuple[str, ...]:
+    """Give a written covariate's columns, unless one of them can move it and no other covariate."""
+    if slope is None or slope in design.moments.input_means:
+        return ()
+    predictors = design.layout.formula.predictors
+    others = inputs_of(predictors[label] for label in design.layout.covariates if label != slope)
+    own = predictors[slope].inputs
+    return own if set(own) <= set(others) else ()
+
+
 def _no_covariate(design: Design, name: object) -> MultiaovError:
+    predictors = design.layout.formula.predictors
+    made = [label for label in design.layout.factors if name in predictors[label].inputs]
+    if made and name not in predictors:
+        return MultiaovError(
+            f"{name!r} is not a covariate: the model has it only in the factor {listing(made)}. "
+            f"To look within its levels, name {made[0]!r} in the term or in by=."
+        )
     if set(variables_named(design.layout, name) or ()) & set(design.layout.factors):
         return MultiaovError(
             f"{name!r} is a factor, not a covariate. To look within its levels, name it in the "

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -126,3 +127,66 @@ def test_a_value_outside_a_transforms_domain_is_named():
     fit = mv.manova("petal_width ~ log(sepal_length)", mv.datasets.load("iris"))
     with pytest.raises(mv.MultiaovError, match="has no value at sepal_length = -1"):
         fit.slopes("sepal_length", at={"sepal_length": -1})
+
+
+@pytest.mark.parametrize("fitter", [mv.manova, mv.reml])
+@pytest.mark.parametrize(
+    ("written", "transform"),
+    [
+        ("log(x)", lambda x, z: np.log(x)),
+        ("center(x)", lambda x, z: x - DATA["x"].mean()),
+        ("scale(x)", lambda x, z: (x - DATA["x"].mean()) / DATA["x"].std()),
+        ("I(x - 3)", lambda x, z: x - 3),
+        ("I(1/x)", lambda x, z: 1 / x),
+        ("I(x/z)", lambda x, z: x / z),
+    ],
+)
+def test_a_slope_on_a_written_covariate_is_its_tangent(fitter, written, transform):
+    u, at = transform(DATA["x"], DATA["z"]).to_numpy(), {"x": 3, "z": 4}
+    here, expected, groups = transform(**at), [], pd.get_dummies(DATA["b"]).to_numpy(float)
+    x = np.column_stack([groups * u[:, None] ** power for power in range(3)])
+    coef, squares = np.linalg.lstsq(x, DATA["y1"], rcond=None)[:2]
+    covariance = np.linalg.inv(x.T @ x) * squares / (len(x) - x.shape[1])
+    for weights in np.kron([0, 1, 2 * here], np.eye(groups.shape[1])):
+        expected.append([weights @ coef, np.sqrt(weights @ covariance @ weights)])
+    fit = fitter(f"y1 ~ b * ({written} + I({written}^2))", DATA)
+    at = {name: value for name, value in at.items() if name in written}
+    found = fit.slopes(written, at=at)
+    assert_allclose(found[["estimate", "se"]], expected, rtol=1e-5)
+    assert "is a tangent" in " ".join(found.notes)
+    difference = fit.posthoc("b", slope=written, at=at).table["difference"].iloc[0]
+    assert abs(difference) == pytest.approx(abs(expected[0][0] - expected[1][0]), rel=1e-5)
+
+
+def test_groups_differ_in_a_tangent_through_another_term_of_its_column():
+    fit = mv.manova("y1 ~ center(x) + b * I(x^2)", DATA)
+    found, expected = (fit.slopes(name, at={"x": 7}) for name in ("center(x)", "x"))
+    assert len(found) == DATA["b"].nunique()
+    assert_allclose(found, expected, rtol=1e-8)
+
+
+def test_a_covariate_that_a_column_moves_alone_keeps_its_coefficient():
+    fit = mv.manova("y1 ~ I(x/z) + x", DATA)
+    assert fit.slopes("I(x/z)")["estimate"].item() == pytest.approx(fit.coef["y1"]["I(x/z)"])
+
+
+@pytest.mark.parametrize(
+    ("others", "written", "reason"),
+    [
+        ("x + z", "I(x*z)", "which column moves"),
+        ("x", "I((x - 3)^2)", "does not change"),
+        ("x", "I((x - 3)^3)", "does not change"),
+        ("x", "pmax(x - 5, 0)", "does not change"),
+    ],
+)
+def test_a_written_covariate_with_no_one_tangent_is_refused(others, written, reason):
+    fit = mv.manova(f"y1 ~ {others} + {written}", DATA)
+    with pytest.raises(mv.MultiaovError, match=f"no one slope.*{reason}.*column: 'x'"):
+        fit.slopes(written, at={"x": 3})
+
+
+def test_a_column_that_only_makes_a_factor_is_not_called_one():
+    fit = mv.manova("y1 ~ a + I(x > 4)", DATA)
+    with pytest.raises(mv.MultiaovError, match=r"only in the factor 'I\(x > 4\)'"):
+        fit.means("a", at={"x": 5})
+    assert len(fit.means("a:I(x > 4)")) == 2 * DATA["a"].nunique()

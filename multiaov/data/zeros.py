@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multiaov.data.columns import Column, Numbers
+from multiaov.data.columns import Column, Factor, Numbers
+from multiaov.data.part_cells import Notation
 from multiaov.data.source import TableLike, as_source
 from multiaov.errors import MultiaovError, counted, listing, quoted, require_fraction, unknown
 from multiaov.io.cells import ALWAYS_MISSING, MISSING_NUMBER
-from multiaov.io.numerals import DECIMALS, is_below_detection, limit_text, number
+from multiaov.io.numerals import is_below_detection
 from multiaov.io.reading import read_table
 from multiaov.linalg import Floats, Mask
 from multiaov.render.summary import Table
@@ -46,7 +47,7 @@ def replace_zeros(
     limits : dict, list or float, optional
         Detection limits: by part, for each part in order, or one for all. For a part without
         one, "<0.05" gives its own, and a zero takes the least that the column states, or else
-        the part's least positive value.
+        the part's least positive value. A stated limit with a unit, such as "<50 ppm", is refused.
     fraction : float
         The share of its limit that a replaced value gets, above 0 and at most 1.
 
@@ -80,8 +81,9 @@ def replace_zeros(
         )
     given, table = _given_limits(limits, names), _as_frame(data, names)
     source = as_source(table)
-    decimal = table.attrs.get("detected", {}).get("decimal")
-    read = [_read_part(source[name], name, table.index, decimal) for name in names]
+    cells = (cell for n in names if isinstance(part := source[n], Factor) for cell in part.levels)
+    notation = Notation.of(cells, table.attrs.get("detected", {}))
+    read = [_read_part(source[n], n, table.index, notation, n in given) for n in names]
     values, below, stated = (np.column_stack(each) for each in zip(*read, strict=True))
 
     fill, counts = np.zeros(values.shape), {}
@@ -162,7 +164,7 @@ def _given_limits(limits: Any, parts: list[str]) -> dict[str, float]:
 
 
 def _read_part(
-    column: Column, name: str, index: pd.Index, decimal: str | None
+    column: Column, name: str, index: pd.Index, notation: Notation, has_limit: bool
 ) -> tuple[Floats, Mask, Floats]:
     """Give a part's values, mark those below detection, which are 0, and give any stated limits."""
     if isinstance(column, Numbers):
@@ -171,15 +173,26 @@ def _read_part(
         values, stated = column.values.astype(float), np.full(len(column), np.nan)
     else:
         below = np.array([is_below_detection(cell) for cell in column.levels], bool)
-        texts = [limit_text(str(cell)) for cell in column.levels]
-        found = _numbers(texts, name, decimal)
-        words = np.isnan(found) & ~below & [text not in _MISSING for text in texts]
-        if (wrong := np.append(words, False)[column.codes]).any():
-            raise MultiaovError(
-                f"{name!r} holds {quoted(column.levels[column.codes[wrong][0]])} in row "
-                f"{quoted(index[wrong][0])}. Write 0 or '<0.05' if that means below detection, "
-                "and leave it empty if it was not measured."
-            )
+        # A limit that the caller gives overrules those in the cells, however they are written.
+        cells = [
+            "<" if has_limit and is_below else cell
+            for cell, is_below in zip(column.levels.tolist(), below, strict=True)
+        ]
+        found = notation.read(cells, name)
+        is_blank = np.array([str(cell).strip() in _MISSING for cell in cells], bool)
+        has_digits = np.array([re.search(r"\d", str(cell)) is not None for cell in cells], bool)
+        faults = {
+            "Write 0 or '<0.05' if that means below detection, and leave it empty if it was not "
+            "measured.": np.isnan(found) & ~below & ~is_blank,
+            "Write its limit as a bare positive number in the unit of the parts, such as '<0.05', "
+            "or give it in limits=.": below & has_digits & ~(found > 0),
+        }
+        for remedy, faulty in faults.items():
+            if (wrong := np.append(faulty, False)[column.codes]).any():
+                raise MultiaovError(
+                    f"{name!r} holds {quoted(column.levels[column.codes[wrong][0]])} in row "
+                    f"{quoted(index[wrong][0])}. {remedy}"
+                )
         values = np.append(np.where(below, 0, found), np.nan)[column.codes]
         stated = np.append(np.where(below & (found > 0), found, np.nan), np.nan)[column.codes]
     if (wrong := (values < 0) | np.isinf(values)).any():
@@ -188,20 +201,6 @@ def _read_part(
             "'<0.05' if that means below detection, and leave it empty if it was not measured."
         )
     return values, values == 0, stated
-
-
-def _numbers(texts: list[str], name: str, decimal: str | None) -> Floats:
-    """Read text under the decimal mark that suits most of it, or else the file's."""
-    points, commas = (np.array([number(t, mark) for t in texts], float) for mark in DECIMALS)
-    lead = np.isnan(commas).sum() - np.isnan(points).sum()
-    if lead < 0 or (lead == 0 and decimal == ","):
-        return commas
-    if lead == 0 and (unsure := [text for text in texts if re.fullmatch(r"\d+,\d{3}", text)]):
-        raise MultiaovError(
-            f"{name!r} holds {unsure[0]!r}, whose comma may mark decimals or thousands. Write its "
-            "numbers with a decimal point and no commas."
-        )
-    return points
 
 
 def _limits(name: str, given: float | None, values: Floats, stated: Floats) -> tuple[Any, str]:

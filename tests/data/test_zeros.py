@@ -86,3 +86,60 @@ def test_a_file_with_values_below_detection(tmp_path):
 def test_bad_input_is_named(c, options, message):
     with pytest.raises(mv.MultiaovError, match=message):
         mv.replace_zeros(rocks(c), **{"parts": PARTS} | options)
+
+
+@pytest.mark.parametrize(
+    ("c", "expected"),
+    [
+        ([1.125, "<0,05", 2.375], [1.125, 0.05, 2.375]),
+        ([0.52, "<0,05", 0.81], [0.52, 0.05, 0.81]),
+        (["0.52", "<0,05", "1.125"], [0.52, 0.05, 1.125]),
+        (["0,52", "<0.05", "1,125"], [0.52, 0.05, 1.125]),
+        (["1,125", "<0,05", "2,375"], [1.125, 0.05, 2.375]),
+        (["1.125", "<1.000", "2.375"], [1.125, 1, 2.375]),
+        (["1.125", "<5", "987,5"], [1125, 5, 987.5]),
+        (["1,125", "<5", "987.5"], [1125, 5, 987.5]),
+        ([1.125, "<0,05", "2,5"], [1.125, 0.05, 2.5]),
+        ([1e-5, "<LOD (0.05)", 2], [1e-5, 0.05, 2]),
+        ([1, "< loq=0,05", 2], [1, 0.05, 2]),
+    ],
+)
+def test_each_cell_is_read_under_its_own_decimal_mark(c, expected):
+    found = mv.replace_zeros(rocks(c), PARTS, fraction=1)
+    assert_allclose(found["c"], expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize("other", [list("xyz"), ["1,5", "2,25", "3,5"]])
+def test_a_workbooks_numbers_are_not_reread_with_the_comma_of_its_text(tmp_path, other):
+    path = tmp_path / "rocks.xlsx"
+    rocks([1.125, "<0,05", 2.375]).assign(site=other).to_excel(path, index=False)
+    for data in (path, mv.read_table(path, text=["c"])):
+        assert_allclose(mv.replace_zeros(data, PARTS)["c"], [1.125, 0.0325, 2.375])
+
+
+def test_the_other_parts_show_a_text_files_decimal_mark(tmp_path):
+    path = tmp_path / "rocks.csv"
+    path.write_text("a;b;c\n60,5;29,5;1,125\n50;50;<1\n")
+    assert_allclose(mv.replace_zeros(path, PARTS)["c"], [1.125, 0.65])
+
+
+@pytest.mark.parametrize(
+    "c",
+    [
+        ["1.125", "<0,05", "2.375"],
+        [0.5, "<1,000", 2],
+        [0.5, "1.125", "2,5"],
+        ["0.5", "0,5", "1,125"],
+    ],
+)
+def test_a_mark_that_stays_in_doubt_is_refused(c):
+    with pytest.raises(mv.MultiaovError, match="'c' holds '<?1[.,].*decimals or thousands"):
+        mv.replace_zeros(rocks(c), PARTS)
+
+
+@pytest.mark.parametrize("cell", ["<0.05%", "<0.05 wt%", "<50 ppm", "<0.00", "<-1", "<0.1-0.2"])
+def test_a_stated_limit_is_never_dropped(cell):
+    data = rocks([0.52, cell, 0.81])
+    with pytest.raises(mv.MultiaovError, match=f"'c' holds '{cell}' in row 1.*limits="):
+        mv.replace_zeros(data, PARTS)
+    assert_allclose(mv.replace_zeros(data, PARTS, {"c": 0.05})["c"], [0.52, 0.0325, 0.81])

@@ -91,3 +91,10 @@ def test_refusals(means, options, message):
 def test_a_singular_covariance_is_refused_without_advice_about_fits():
     with pytest.raises(mv.MultiaovError, match=r"linearly dependent.*left of the formula\.$"):
         mv.power("y + z ~ a * b", CELLS, cov=[[1], [1, 1]], n=3)
+
+
+def test_a_missing_mean_and_measures_without_occasions_are_refused():
+    with pytest.raises(mv.MultiaovError, match="'y' in rows 1. Give each cell"):
+        mv.power("y + z ~ a * b", CELLS | {"y": [0, np.nan, 1, 1]}, cov=np.eye(2), n=9)
+    with pytest.raises(mv.MultiaovError, match="needs within="):
+        mv.power("y + z ~ a * b", CELLS, cov=np.eye(2), n=9, measures="mass")

@@ -51,6 +51,12 @@ def sample_from_stats(
             f"{listing(computed)} cannot be computed from summaries: the mean of a transform is "
             "not the transform of the mean. Give means and covariances on the scale to analyse."
         )
+    gaps = {name: source.index[source[name].missing()] for name in formula.inputs}
+    if places := [f"{name!r} in rows {listing(rows)}" for name, rows in gaps.items() if len(rows)]:
+        raise MultiaovError(
+            f"Values are missing: {'; '.join(places)}. Give each cell its levels and every mean, "
+            "or remove its row from cells."
+        )
     observed = observe_table(formula, source, scope, missing="raise")
     layout = Layout.of(formula, observed)
     if layout.covariates:

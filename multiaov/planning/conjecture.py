@@ -96,6 +96,11 @@ def power(
     require_question(n, power, alpha, statistic)
     if not isinstance(formula, str):
         raise MultiaovError("power() needs a formula. To plan from a pilot, call its own power().")
+    if measures is not None and within is None:
+        raise MultiaovError(
+            "measures= names what is measured on each occasion, so it needs within=. Give the "
+            "occasions, as in within={'week': [0, 1]}, or leave measures= out."
+        )
     source, scope = as_source(cells), caller_scope()
     equal = n is None or isinstance(n, numbers.Real)
     read = read_formula(formula, source, scope)

@@ -1,6 +1,7 @@
 """Warnings for tests that expected mean squares cannot make soundly on these rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, special
@@ -19,6 +20,21 @@ _ALPHA = 0.05
 _LEAST_EFFICIENCY = 0.1
 _MOST_WORK = 2e9
 _TOLERABLE = (0.025, 0.075)  # Bradley's (1978) liberal criterion for a test's true level.
+
+
+def is_exact_in_stratum(line: AnovaLine, sums: SumsOfSquares) -> bool:
+    """Say whether a test in an `Error()` stratum is exact, however unequal the groups.
+
+    If the strata are nested and each has units of one size, the covariance is a multiple of the
+    identity within each stratum, whose fit is then an ordinary linear model.
+    """
+    strata = sums.beneath
+    if not strata or line.rescued or len(line.error) != 1 or any(t.covariates for t in strata):
+        return False
+    sizes = (sums.design.grouping(term.factors).weight for term in strata)
+    return all(inner.contains(outer) for outer, inner in pairwise(strata)) and all(
+        np.ptp(each) <= 1e-12 * each[0] for each in sizes
+    )
 
 
 def weakened_terms(terms: Sequence[Term]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from multiaov.design.model_matrix import Design
 from multiaov.design.nesting import Nesting
 from multiaov.design.terms import INTERCEPT, Term
 from multiaov.errors import MultiaovError, counted, listing
+from multiaov.least_squares.doubtful_tests import is_exact_in_stratum
 from multiaov.least_squares.error_terms import AnovaLine
 from multiaov.least_squares.expected_mean_squares import Effect
 from multiaov.least_squares.sums_of_squares import SumsOfSquares
@@ -107,6 +108,8 @@ def error_notes(name: str, line: AnovaLine, sums: SumsOfSquares, ss_type: int) -
             "as the rows estimate them, and tested by expected mean squares."
         )
     if not used or is_balanced(sums.design, [*sums.terms, *sums.beneath]):
+        return
+    if is_exact_in_stratum(line, sums):
         return
     yield "The design is unbalanced, so tests against a random term or stratum are approximate."
     if ss_type == 1 and not sums.beneath:

@@ -15,6 +15,7 @@ from multiaov.design.gaps import sample_with_gaps
 from multiaov.design.options import Options
 from multiaov.design.sampling import sample_from, source_in_use
 from multiaov.errors import MultiaovError, require_choice
+from multiaov.formula.data_warnings import weights_warnings
 from multiaov.formula.formula import Formula, read_formula, require_not_fixed, with_random_as_terms
 from multiaov.formula.syntax import require_text
 from multiaov.formula.translation import Scope, caller_scope
@@ -105,6 +106,7 @@ def fit_in_scope(
         return with_terms
 
     sample = sample_from(read, data, scope, REML_REMEDY, **selecting)
+    sample = sample.with_warnings(*weights_warnings(written, selecting.get("weights"), data))
     model = LinearModel(sample, replace(options, random=(*options.random, *names)))
     for term in written.random:  # Only the data show that a fixed factor is nested in it.
         fixed = {each.name: each.members for each in model.terms if each.variables in written.terms}
@@ -194,7 +196,8 @@ def reml_in_scope(
         )
     read = partial(read_formula, formula, scope=scope, random=True)
     source = source_in_use(read, data, scope, **selecting)
-    sample = sample_with_gaps(read(source), source, scope, **selecting)
+    sample = sample_with_gaps(written := read(source), source, scope, **selecting)
+    sample = sample.with_warnings(*weights_warnings(written, selecting.get("weights"), data))
     return RemlResult(MixedModel(sample, options).announced())
 
 

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from multiaov.data.columns import FEW_LEVELS, Column, Factor, Numbers, stray_text
 from multiaov.errors import counted, listing, quoted, warn
+from multiaov.formula.column_lists import as_written
 from multiaov.formula.evaluation import Observations, log_ratios_in
 from multiaov.formula.factors import reference_in_r
-from multiaov.formula.formula import Formula
+from multiaov.formula.formula import Formula, dotted_in
 from multiaov.formula.operators import spelt
 
 _IDENTIFIER = re.compile(
@@ -63,6 +66,24 @@ def column_warnings(formula: Formula, observed: Observations) -> list[str]:
             f"Write '. - {identifiers[0]}' to leave it out."
         )
     return found
+
+
+def weights_warnings(formula: Formula, weights: Any, data: Any) -> list[str]:
+    """Warn if a `.` took the column that holds the weights."""
+    name = getattr(weights, "name", weights)
+    if not isinstance(name, str) or name not in dotted_in(formula.expressions):
+        return []
+    # Weights such as 1/data["x"] keep the name of a column that is a variable in its own right.
+    if isinstance(weights, pd.Series) and not (
+        isinstance(data, pd.DataFrame) and weights.equals(data.get(name))
+    ):
+        return []
+    message = (
+        f"'.' took {name!r} as a variable, but it holds the weights. "
+        f"Write '. - {as_written([name], '')}' to leave it out."
+    )
+    warn(message)
+    return [message]
 
 
 def on_both_sides(names: Iterable[str]) -> str:

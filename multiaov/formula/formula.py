@@ -214,7 +214,7 @@ class _RightTerms:
             if self.on_left is None:
                 raise place.error("'.' can stand on only one side. Name the columns on the other.")
             rest = [name for name in self.source.variables if name not in self.on_left]
-            return [self._number(Expression.of_column(name)) for name in rest]
+            return [self._number(replace(Expression.of_column(n), dotted=(n,))) for n in rest]
         if place.inside("Error") is not None:
             if self.error is not None:
                 raise place.error("A formula has one Error(). Join its strata: Error(a + b).")
@@ -382,15 +382,29 @@ def _dotted_parts(place: Span, rest: list[str], source: Source, scope: Scope) ->
     parts = parts_of(place)
     others = [part for part in parts if not is_dot(part) and not _NAMED_ARGUMENT.match(part.text)]
     named = [each for part in others for each in _expressions(part, source, scope)]
+    merged = [each for part in parts for each in _computed_divisor(part, source, scope)]
+    named += merged
     for part in filter(is_dot, parts):
         named += [e for _, e in _list_items(part, source, scope) if isinstance(e, Expression)]
     used = set(inputs_of(named))
     names = [name for name in rest if name not in used and _dot_takes(source, name, as_part=True)]
-    if not names and not others:
+    if not names and not others and not merged:
         return []
     columns = [names if is_dot(part) else listed_columns(part, source, scope) for part in parts]
     found = translate(with_parts(place, columns), source, scope, place.text)
     return [replace(found, dotted=tuple(names))]
+
+
+def _computed_divisor(place: Span, source: Source, scope: Scope) -> list[Expression]:
+    """Read `ref=Ca + Mg`. A bare column is left to the dot, and so keeps its place in the order."""
+    name = _NAMED_ARGUMENT.match(place.text)
+    if name is None or name[name.lastindex or 0] != "ref":
+        return []
+    try:
+        divisor = translate(place.part(place.start + name.end(), place.stop), source, scope)
+    except MultiaovError:  # A part's name, or a fault that is reported with the whole call.
+        return []
+    return [divisor] * (divisor.code is not None)
 
 
 def _dot_takes(source: Source, name: str, as_part: bool = False) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from multiaov.data.columns import Column, Numbers, as_numbers
 from multiaov.errors import MultiaovError
 from multiaov.formula.column_lists import as_written
-from multiaov.formula.compositions import calls_in
+from multiaov.formula.compositions import calls_in, written_part
 from multiaov.formula.expression import Expression
 from multiaov.formula.syntax import sides
 from multiaov.least_squares.model import LinearModel
@@ -95,10 +95,15 @@ def _of_fewer_parts(expression: Expression, whole: LogRatios, few: LogRatios) ->
     for keyword in call.keywords:  # A divisor may be given in ref= alone.
         if _reads(keyword, expression) and ast.dump(keyword.value) not in map(ast.dump, call.args):
             call.args.append(keyword.value)
-    if len(call.args) == len(whole.parts):  # Otherwise some came as a frame, which stays whole.
-        call.args = [call.args[whole.parts.index(part)] for part in few.parts]
     options: dict[str, object] = {"only": few.parts}
     shown = _as_arguments(few.parts, expression)
+    if len(call.args) == len(whole.parts):  # Otherwise some came as a frame, which stays whole.
+        call.args = [call.args[whole.parts.index(part)] for part in few.parts]
+    elif any(written := [written_part(each) for each in call.args]):
+        # The labels of a computed frame, such as 100 - Y, do not say how to compute it.
+        texts = zip(written, map(ast.unparse, call.args), strict=True)
+        given = [text or expression.columns.get(code, code) for text, code in texts]
+        shown = f"{_as_arguments(given, expression)}, only={list(few.parts)!r}"
     if few.kind == "alr":
         options["ref"] = under = few.parts[few.divisor]
         shown += f", ref={under!r}" * (under != few.parts[-1])

@@ -2,16 +2,19 @@
 
 import ast
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from multiaov.data.columns import Column, Factor, Numbers, as_numbers, clean
-from multiaov.errors import MultiaovError, listing, quoted, unknown
+from multiaov.errors import MultiaovError, listing, quoted, unknown, warn
 from multiaov.io.numerals import is_below_detection
 from multiaov.simplex import KINDS, LogRatios
+
+_MADE_FROM = "multiaov.made_from"
 
 
 class UndetectedPartsError(MultiaovError):
@@ -32,10 +35,28 @@ class UndetectedPartsError(MultiaovError):
 
 def alr(*parts: Any, ref: Any = None, only: Sequence[str] = ()) -> Numbers:
     """Take the log of each part over one of them: the last, or `ref`."""
+    if (meant := _part_made_from(parts, ref)) is not None:
+        if isinstance(ref, pd.Series):
+            warn(
+                f"The divisor is taken to be the part {meant!r}, and not the column {ref.name!r}. "
+                f"Write ref={meant!r} to confirm it, or list that column among the parts."
+            )
+        ref = meant
     if isinstance(ref, pd.Series):
         listed = any(getattr(part, "name", None) == ref.name for part in parts)
         parts, ref = (parts if listed else (*parts, ref)), ref.name
     return _log_ratios("alr", parts, only, ref)
+
+
+def _part_made_from(parts: tuple[Any, ...], ref: Any) -> str | None:
+    """Find the part that `ref="a"` means in `alr(a + 1, b + 1)`, where no part is `a` itself."""
+    name = ref.name if isinstance(ref, pd.Series) else ref
+    columns = [part for part in parts if isinstance(part, pd.Series)]
+    in_frames = [label for part in parts if isinstance(part, pd.DataFrame) for label in part]
+    if name is None or len(parts) < 2 or name in [*in_frames, *(each.name for each in columns)]:
+        return None
+    made = [str(each.name) for each in columns if each.attrs.get(_MADE_FROM) == name]
+    return made[0] if len(made) == 1 else None
 
 
 def clr(*parts: Any, only: Sequence[str] = ()) -> Numbers:
@@ -87,32 +108,61 @@ def _fault(name: str, column: Column, index: pd.Index | None) -> str:
     return f"{name!r} {fault} in rows {listing(rows, 4)}" if len(rows) else ""
 
 
+def still_centred(value: Column) -> Column:
+    """Mark what was made of centred log-ratios, such as a multiple, if it too sums to zero."""
+    if not isinstance(value, Numbers) or value.sums_to_zero or len(value.columns()) < 2:
+        return value
+    sums, sizes = np.abs(value.values.sum(axis=1)), np.abs(value.values).sum(axis=1)
+    return replace(value, sums_to_zero=bool(sums.max(initial=0) <= 1e-11 * sizes.max(initial=0)))
+
+
 def named_part(values: Any, name: str) -> Any:
-    """Call a computed part as it was written, unless it has kept a column's name."""
+    """Call a computed column as it was written. pandas would call `100 - a` by the name of `a`."""
     if isinstance(values, pd.Series):
-        return values.rename(name) if values.name is None else values
+        named = values.rename(name)
+        named.attrs = {_MADE_FROM: values.name}
+        return named
     is_column = isinstance(values, np.ndarray) and values.ndim == 1
     return Numbers(values[:, None].astype(float), (name,)) if is_column else values
 
 
-def calls_in(tree: ast.AST, functions: Mapping[str, str]) -> list[ast.Call]:
-    """Find the calls of `alr`, `clr` and `ilr`, outermost first."""
+def written_part(node: ast.expr) -> str | None:
+    """Give the text that `name_computed_parts` attached to an argument, if it did."""
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "_part":
+        return str(ast.literal_eval(node.args[1]))
+    return None
+
+
+def calls_in(
+    tree: ast.AST, functions: Mapping[str, str], kinds: Collection[str] = KINDS
+) -> list[ast.Call]:
+    """Find the calls of `alr`, `clr` and `ilr`, or of other `kinds`, outermost first."""
     calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
-    return [call for call in calls if functions.get(getattr(call.func, "id", "")) in KINDS]
+    return [call for call in calls if functions.get(getattr(call.func, "id", "")) in kinds]
 
 
 def name_computed_parts(tree: ast.AST, functions: dict[str, str], names: Mapping[str, str]) -> None:
-    """Make an argument such as `Ca + Mg` carry its text. `names` says what each alias means."""
+    """Make an argument such as `Ca + Mg` carry its text. `names` spells what each alias means."""
 
-    def named(node: ast.expr) -> ast.expr:
-        if not isinstance(node, ast.BinOp | ast.Call):
+    def named(node: ast.expr, is_part: bool) -> ast.expr:
+        inner = node
+        while isinstance(inner, ast.Call) and functions.get(ast.unparse(inner.func)) == "I":
+            if len(inner.args) != 1:
+                break
+            inner = inner.args[0]
+        if isinstance(inner, ast.Name | ast.Constant | ast.List | ast.Tuple | ast.Starred):
             return node
-        text = re.sub(r"\b_[cfv]\d+\b", lambda a: names.get(a[0], a[0]), ast.unparse(node))
+        if isinstance(inner, ast.Subscript | ast.Attribute):  # A frame's column has its own name.
+            return node
+        text = re.sub(r"\b_[cfv]\d+\b", lambda a: names.get(a[0], a[0]), ast.unparse(inner))
+        # Labels bracket a sum themselves, but log(b/2 * a) would misstate a product.
+        if is_part and not isinstance(inner, ast.Call) and not re.search(" [-+] ", text):
+            text = f"({text})"
         functions["_part"] = "%part%"
-        plain = re.sub(r"^I\(([^()]*)\)$", r"\1", text)
-        return ast.Call(ast.Name("_part"), [node, ast.Constant(plain)], [])
+        return ast.Call(ast.Name("_part"), [node, ast.Constant(text)], [])
 
-    for call in calls_in(tree, functions):
-        call.args = [named(argument) for argument in call.args]
-        for keyword in call.keywords:
-            keyword.value = named(keyword.value)
+    for call in calls_in(tree, functions, (*KINDS, "cbind")):
+        is_part = functions[ast.unparse(call.func)] in KINDS
+        call.args = [named(argument, is_part) for argument in call.args]
+        for keyword in call.keywords if is_part else ():
+            keyword.value = named(keyword.value, is_part)

@@ -16,7 +16,7 @@ import pandas as pd
 from multiaov.data.columns import Column, Factor, Numbers, as_numbers, clean
 from multiaov.data.selection import require_finite
 from multiaov.errors import MultiaovError, listing
-from multiaov.formula.compositions import UndetectedPartsError
+from multiaov.formula.compositions import UndetectedPartsError, still_centred
 from multiaov.formula.functions import (
     CONVENIENT,
     FACTOR_MAKERS,
@@ -26,6 +26,7 @@ from multiaov.formula.functions import (
     TAKE_SERIES,
     is_stateful,
 )
+from multiaov.formula.matrix_arithmetic import HELPERS, compiled
 
 
 @dataclass(eq=False)
@@ -159,16 +160,18 @@ class Expression:
                 names[alias] = partial(_as_frame, names[alias], index)
         for alias, name in self.columns.items():
             names[alias] = columns[name].to_pandas(index, name)
+        code = compiled(str(self.code), tuple(self.columns), tuple(self.functions.items()))
         try:
             with np.errstate(all="ignore"):  # What is not finite is reported with its rows.
-                result = eval(str(self.code), names)
+                result = eval(code, names | HELPERS)
         except UndetectedPartsError as error:
             raise error.with_remedy({name: columns[name] for name in self.inputs}) from None
         except MultiaovError:
             raise
         except Exception as error:
             raise self._failure(error, columns, index) from None
-        return self._cleaned(result, index)
+        value = self._cleaned(result, index)
+        return still_centred(value) if "clr" in self.functions.values() else value
 
     def _last_call(self) -> str | None:
         """Give the alias of the function whose value is the variable's, looking through `I()`."""

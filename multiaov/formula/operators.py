@@ -41,6 +41,8 @@ def _number(values: Any) -> Any:
     """Count truth as 1, since numpy's sum of two truth values is their `or`."""
     if isinstance(values, list):  # From c() or a range; times 2, a list would be repeated.
         return np.array(values)
+    if isinstance(values, pd.DataFrame) and all(map(is_bool_dtype, values.dtypes)):
+        return values.astype(float)
     if isinstance(values, pd.Series) and values.dtype == "boolean":
         return values.astype("Float64").astype(float)
     return values.astype(float) if hasattr(values, "dtype") and is_bool_dtype(values) else values
@@ -62,6 +64,7 @@ def _distinct(values: Any) -> list[Any]:
 
 
 def _kinds(values: Any) -> set[str]:
+    values = values.to_numpy().ravel() if isinstance(values, pd.DataFrame) else values
     kind = getattr(getattr(values, "dtype", None), "kind", "O")
     if kind != "O":
         return {{"b": "truth", "M": "date", "U": "text"}.get(kind, "number")}

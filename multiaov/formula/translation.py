@@ -99,7 +99,8 @@ class _Translator:
             plain = text[1:-1] if text.startswith("`") else text
             return Expression.of_column(self.columns[tree.body.id], label or plain)
         captured = {alias: name for alias, (name, _) in self.captured.items()}
-        name_computed_parts(tree, self.functions, self.columns | self.functions | captured)
+        columns = {alias: as_written([name], "") for alias, name in self.columns.items()}
+        name_computed_parts(tree, self.functions, columns | self.functions | captured)
         return Expression(
             label=label or text,
             code=ast.unparse(operators.Elementwise(self.functions).visit(tree)),

@@ -25,7 +25,14 @@ def test_all_three_give_the_tests_of_ratios_written_out(data):
         ("alr(y1, y2, y3, ref=y1)", ["log(y2/y1)", "log(y3/y1)"]),
         ("alr(y1, y2 + y3, z)", ["log(y1/z)", "log((y2 + y3)/z)"]),
         ("alr(y1, z, ref=y2+y3)", ["log(y1/(y2 + y3))", "log(z/(y2 + y3))"]),
-        ("clr(I(y1+y2), pmax(y3, z), z + 1)", ["clr(y1 + y2)", "clr(pmax(y3, z))", "clr(z)"]),
+        ("clr(I(y1+y2), pmax(y3, z), z + 1)", ["clr(y1 + y2)", "clr(pmax(y3, z))", "clr(z + 1)"]),
+        ("alr(y1, 100 - y1)", ["log(y1/(100 - y1))"]),
+        ("alr(100 - y1, ref=y1)", ["log((100 - y1)/y1)"]),
+        ("alr(y1, y2, ref=100 - y1)", ["log(y1/(100 - y1))", "log(y2/(100 - y1))"]),
+        ("alr(sqrt(y1), I(y2), 2*z)", ["log(sqrt(y1)/(2 * z))", "log(y2/(2 * z))"]),
+        ("alr(y1 + 1, y2 + 1, ref='y1')", ["log((y2 + 1)/(y1 + 1))"]),
+        ("alr(cbind(y1, 100 - y2))", ["log(y1/(100 - y2))"]),
+        ("I(cbind(y1, y1^2))", ["I(cbind(y1, y1^2))[y1]", "I(cbind(y1, y1^2))[y1 ** 2]"]),
         ("clr(y1, y2, y3)", ["clr(y1)", "clr(y2)", "clr(y3)"]),
         (f"ilr({PARTS})", ["ilr(y1/y2..z)", "ilr(y2/y3,z)", "ilr(y3/z)"]),
     ],
@@ -55,6 +62,8 @@ def test_a_zero_part_is_refused_with_its_rows(data):
         ("ilr(. - y2)", "ilr(y1, y3, `z %`)"),
         ("ilr(.) - y2", "ilr(y1, y3, `z %`)"),
         ("alr(., ref=y2)", "alr(y1, y2, y3, `z %`, ref=y2)"),
+        ("alr(., ref=y2 + y3)", "alr(y1, `z %`, y2 + y3)"),
+        ("alr(., ref='y2')", "alr(y1, y2, y3, `z %`, ref=y2)"),
         ("cbind(y1, clr(., y2 + `z %`))", "y1 + clr(y3, y2 + `z %`)"),
         ("ilr(oxides, y1)", "ilr(y3, y2, y1)"),
     ],
@@ -113,3 +122,47 @@ def test_a_multiple_of_log_ratios_has_that_multiple_of_their_values(data):
     fit = mv.manova("I(100 * alr(y1, y2, z)) ~ a", data)
     ratios = 100 * np.log(data[["y1", "y2"]].div(data["z"], axis=0))
     assert_allclose(fit.predict(data), ratios.groupby(data["a"], observed=True).transform("mean"))
+
+
+def test_a_divisor_named_by_its_column_is_the_part_made_from_it(data):
+    with pytest.warns(mv.MultiaovWarning, match="ref='y1 \\+ 1' to confirm"):
+        fit = mv.manova("alr(y1 + 1, y2 + 1, ref=y1) ~ 1", data)
+    assert_allclose(fit.coef, np.log((data["y2"] + 1) / (data["y1"] + 1)).mean())
+    assert_allclose(mv.manova("alr(y1 + 1, y2 + 1, ref='y1 + 1') ~ 1", data).coef, fit.coef)
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "alr(y1, 100 - y2, 100 - y3, `z %`^2)",
+        "ilr(y1 + 1, sqrt(y2), 100 - y3, 100 - `z %`)",
+        "alr(100 - cbind(y1, y2, y3), `z %`)",
+    ],
+)
+def test_the_formula_of_a_stepwise_choice_is_the_chosen_model(data, right):
+    data = data.rename(columns={"z": "z %"})
+    chosen = mv.stepwise(f"a ~ {right}", data, p_enter=0.99, max_variables=2).model
+    assert_allclose(mv.lda(chosen.formula, data).predict_proba(data), chosen.predict_proba(data))
+
+
+@pytest.mark.parametrize(
+    "left", ["I(100 * {}(y1, y2, z))", "center({}(y1, y2, z))", "I({0}(y1, y2, z) - {0}(y3, w, z))"]
+)
+def test_arithmetic_that_keeps_clr_centred_keeps_its_tests(data, left):
+    found, expected = (mv.manova(f"{left.format(kind)} ~ a * b", data) for kind in ("clr", "alr"))
+    assert_allclose(found.tests(), expected.tests(), rtol=1e-9)
+    assert_allclose(found.canonical("a").scores.abs(), expected.canonical("a").scores.abs())
+    assert "Pillai" in str(found.summary())
+
+
+@pytest.mark.parametrize("fitter", [mv.manova, mv.reml])
+@pytest.mark.parametrize("formula", ["ilr({}) ~ a", "{} ~ a", "y1 ~ {}"])
+def test_a_dot_that_takes_the_weights_is_warned_of(data, fitter, formula):
+    data = data[["a", "y1", "y2", "w"]]
+    for weights in ("w", data["w"]):
+        with pytest.warns(mv.MultiaovWarning, match="took 'w'.*weights. Write '. - w'") as caught:
+            fit = fitter(formula.format("."), data, weights=weights)
+        assert str(caught[0].message) in fit.notes
+    fit = fitter(formula.format(". - w"), data, weights="w")
+    assert "w" not in [*fit.responses, *fit.terms]
+    fitter(formula.format("."), data, weights=1 / data["y2"])

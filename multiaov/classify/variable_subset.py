@@ -99,6 +99,8 @@ def _of_fewer_parts(expression: Expression, whole: LogRatios, few: LogRatios) ->
     shown = _as_arguments(few.parts, expression)
     if len(call.args) == len(whole.parts):  # Otherwise some came as a frame, which stays whole.
         call.args = [call.args[whole.parts.index(part)] for part in few.parts]
+        given = [written_part(a) or part for a, part in zip(call.args, few.parts, strict=True)]
+        shown = _as_arguments(given, expression)
     elif any(written := [written_part(each) for each in call.args]):
         # The labels of a computed frame, such as 100 - Y, do not say how to compute it.
         texts = zip(written, map(ast.unparse, call.args), strict=True)

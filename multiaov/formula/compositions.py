@@ -15,6 +15,7 @@ from multiaov.io.numerals import is_below_detection
 from multiaov.simplex import KINDS, LogRatios
 
 _MADE_FROM = "multiaov.made_from"
+_KEEP_THE_PART = {"I", "as.numeric", "ifelse", "pmax", "maximum", "clip", "replace", "fillna"}
 
 
 class UndetectedPartsError(MultiaovError):
@@ -49,7 +50,7 @@ def alr(*parts: Any, ref: Any = None, only: Sequence[str] = ()) -> Numbers:
 
 
 def _part_made_from(parts: tuple[Any, ...], ref: Any) -> str | None:
-    """Find the part that `ref="a"` means in `alr(a + 1, b + 1)`, where no part is `a` itself."""
+    """Find the part that `ref="a"` means in `alr(sqrt(a), sqrt(b))`, where none is called `a`."""
     name = ref.name if isinstance(ref, pd.Series) else ref
     columns = [part for part in parts if isinstance(part, pd.Series)]
     in_frames = [label for part in parts if isinstance(part, pd.DataFrame) for label in part]
@@ -116,9 +117,14 @@ def still_centred(value: Column) -> Column:
     return replace(value, sums_to_zero=bool(sums.max(initial=0) <= 1e-11 * sizes.max(initial=0)))
 
 
-def named_part(values: Any, name: str) -> Any:
-    """Call a computed column as it was written. pandas would call `100 - a` by the name of `a`."""
+def named_part(values: Any, name: str, stands_in: bool = False) -> Any:
+    """Call a computed column as it was written. pandas would call `100 - a` by the name of `a`.
+
+    One that only `stands_in` for a column, as `a + 1` does, keeps that name.
+    """
     if isinstance(values, pd.Series):
+        if stands_in and values.name is not None:
+            return values
         named = values.rename(name)
         named.attrs = {_MADE_FROM: values.name}
         return named
@@ -144,7 +150,7 @@ def calls_in(
 def name_computed_parts(tree: ast.AST, functions: dict[str, str], names: Mapping[str, str]) -> None:
     """Make an argument such as `Ca + Mg` carry its text. `names` spells what each alias means."""
 
-    def named(node: ast.expr, is_part: bool) -> ast.expr:
+    def named(node: ast.expr, is_part: bool = True) -> ast.expr:
         inner = node
         while isinstance(inner, ast.Call) and functions.get(ast.unparse(inner.func)) == "I":
             if len(inner.args) != 1:
@@ -159,10 +165,41 @@ def name_computed_parts(tree: ast.AST, functions: dict[str, str], names: Mapping
         if is_part and not isinstance(inner, ast.Call) and not re.search(" [-+] ", text):
             text = f"({text})"
         functions["_part"] = "%part%"
-        return ast.Call(ast.Name("_part"), [node, ast.Constant(text)], [])
+        stands_in = is_part and _stands_in(inner, functions)
+        return ast.Call(ast.Name("_part"), [node, ast.Constant(text), ast.Constant(stands_in)], [])
 
-    for call in calls_in(tree, functions, (*KINDS, "cbind")):
-        is_part = functions[ast.unparse(call.func)] in KINDS
-        call.args = [named(argument, is_part) for argument in call.args]
-        for keyword in call.keywords if is_part else ():
-            keyword.value = named(keyword.value, is_part)
+    ratios = calls_in(tree, functions)
+    of_parts = [each for call in ratios for each in calls_in(call, functions, ["cbind"])]
+    others = [each for each in calls_in(tree, functions, ["cbind"]) if each not in of_parts]
+    for call in (*ratios, *of_parts):
+        call.args = [named(argument) for argument in call.args]
+        for keyword in call.keywords if call in ratios else ():
+            keyword.value = named(keyword.value)
+    for call in others:  # Their labels show the whole call, and need only differ.
+        read = [_columns_in(argument) for argument in call.args]
+        pairs = zip(call.args, read, strict=True)
+        call.args = [named(each, False) if read.count(own) > 1 else each for each, own in pairs]
+
+
+def _columns_in(node: ast.AST) -> set[str]:
+    return set(re.findall(r"\b_c\d+\b", ast.unparse(node)))
+
+
+def _stands_in(node: ast.expr, functions: Mapping[str, str]) -> bool:
+    """Say whether this is one column, only in other units or with its small values raised."""
+    if len(_columns_in(node)) != 1:
+        return False
+    if isinstance(node, ast.BinOp):
+        first = bool(_columns_in(node.left))
+        own, other = (node.left, node.right) if first else (node.right, node.left)
+        kept = ast.Add | ast.Mult | ast.Sub | ast.Div if first else ast.Add | ast.Mult
+        return isinstance(node.op, kept) and not _columns_in(other) and _stands_in(own, functions)
+    if isinstance(node, ast.Call):
+        called = ast.unparse(node.func)
+        name = functions.get(called, called.rpartition(".")[2])
+        return name in _KEEP_THE_PART and all(
+            _stands_in(each, functions)
+            for each in node.args[name == "ifelse" :]
+            if _columns_in(each)
+        )
+    return isinstance(node, ast.Name)

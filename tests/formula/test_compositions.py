@@ -25,12 +25,17 @@ def test_all_three_give_the_tests_of_ratios_written_out(data):
         ("alr(y1, y2, y3, ref=y1)", ["log(y2/y1)", "log(y3/y1)"]),
         ("alr(y1, y2 + y3, z)", ["log(y1/z)", "log((y2 + y3)/z)"]),
         ("alr(y1, z, ref=y2+y3)", ["log(y1/(y2 + y3))", "log(z/(y2 + y3))"]),
-        ("clr(I(y1+y2), pmax(y3, z), z + 1)", ["clr(y1 + y2)", "clr(pmax(y3, z))", "clr(z + 1)"]),
+        ("clr(I(y1+y2), pmax(y3, z), z + 1)", ["clr(y1 + y2)", "clr(pmax(y3, z))", "clr(z)"]),
         ("alr(y1, 100 - y1)", ["log(y1/(100 - y1))"]),
         ("alr(100 - y1, ref=y1)", ["log((100 - y1)/y1)"]),
         ("alr(y1, y2, ref=100 - y1)", ["log(y1/(100 - y1))", "log(y2/(100 - y1))"]),
-        ("alr(sqrt(y1), I(y2), 2*z)", ["log(sqrt(y1)/(2 * z))", "log(y2/(2 * z))"]),
-        ("alr(y1 + 1, y2 + 1, ref='y1')", ["log((y2 + 1)/(y1 + 1))"]),
+        ("alr(sqrt(y1), I(y2), 2*z)", ["log(sqrt(y1)/z)", "log(y2/z)"]),
+        ("alr(y1 + 1, y2 + 1, ref='y1')", ["log(y2/y1)"]),
+        ("alr(pmax(y1, 0.1), y2/1000, 1/z)", ["log(y1/(1 / z))", "log(y2/(1 / z))"]),
+        (
+            "log(cbind(y1 + 1, y2 + y3))",
+            ["log(cbind(y1 + 1, y2 + y3))[y1]", "log(cbind(y1 + 1, y2 + y3))[0]"],
+        ),
         ("alr(cbind(y1, 100 - y2))", ["log(y1/(100 - y2))"]),
         ("I(cbind(y1, y1^2))", ["I(cbind(y1, y1^2))[y1]", "I(cbind(y1, y1^2))[y1 ** 2]"]),
         ("clr(y1, y2, y3)", ["clr(y1)", "clr(y2)", "clr(y3)"]),
@@ -125,10 +130,10 @@ def test_a_multiple_of_log_ratios_has_that_multiple_of_their_values(data):
 
 
 def test_a_divisor_named_by_its_column_is_the_part_made_from_it(data):
-    with pytest.warns(mv.MultiaovWarning, match="ref='y1 \\+ 1' to confirm"):
-        fit = mv.manova("alr(y1 + 1, y2 + 1, ref=y1) ~ 1", data)
-    assert_allclose(fit.coef, np.log((data["y2"] + 1) / (data["y1"] + 1)).mean())
-    assert_allclose(mv.manova("alr(y1 + 1, y2 + 1, ref='y1 + 1') ~ 1", data).coef, fit.coef)
+    with pytest.warns(mv.MultiaovWarning, match=r"ref='sqrt\(y1\)' to confirm"):
+        fit = mv.manova("alr(sqrt(y1), sqrt(y2), ref=y1) ~ 1", data)
+    assert_allclose(fit.coef, np.log(data["y2"] / data["y1"]).mean() / 2)
+    assert_allclose(mv.manova("alr(sqrt(y1), sqrt(y2), ref='sqrt(y1)') ~ 1", data).coef, fit.coef)
 
 
 @pytest.mark.parametrize(
@@ -137,6 +142,7 @@ def test_a_divisor_named_by_its_column_is_the_part_made_from_it(data):
         "alr(y1, 100 - y2, 100 - y3, `z %`^2)",
         "ilr(y1 + 1, sqrt(y2), 100 - y3, 100 - `z %`)",
         "alr(100 - cbind(y1, y2, y3), `z %`)",
+        "alr(y1 + 5, y2 + 5, y3 + 5, `z %` + 5)",
     ],
 )
 def test_the_formula_of_a_stepwise_choice_is_the_chosen_model(data, right):

@@ -2,16 +2,20 @@
 
 import ast
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from multiaov.data.columns import Column, Factor, Numbers, as_numbers, clean
-from multiaov.errors import MultiaovError, listing, quoted, unknown
+from multiaov.errors import MultiaovError, listing, quoted, unknown, warn
 from multiaov.io.numerals import is_below_detection
 from multiaov.simplex import KINDS, LogRatios
+
+_MADE_FROM = "multiaov.made_from"
+_KEEP_THE_PART = {"I", "as.numeric", "ifelse", "pmax", "maximum", "clip", "replace", "fillna"}
 
 
 class UndetectedPartsError(MultiaovError):
@@ -32,10 +36,28 @@ class UndetectedPartsError(MultiaovError):
 
 def alr(*parts: Any, ref: Any = None, only: Sequence[str] = ()) -> Numbers:
     """Take the log of each part over one of them: the last, or `ref`."""
+    if (meant := _part_made_from(parts, ref)) is not None:
+        if isinstance(ref, pd.Series):
+            warn(
+                f"The divisor is taken to be the part {meant!r}, and not the column {ref.name!r}. "
+                f"Write ref={meant!r} to confirm it, or list that column among the parts."
+            )
+        ref = meant
     if isinstance(ref, pd.Series):
         listed = any(getattr(part, "name", None) == ref.name for part in parts)
         parts, ref = (parts if listed else (*parts, ref)), ref.name
     return _log_ratios("alr", parts, only, ref)
+
+
+def _part_made_from(parts: tuple[Any, ...], ref: Any) -> str | None:
+    """Find the part that `ref="a"` means in `alr(sqrt(a), sqrt(b))`, where none is called `a`."""
+    name = ref.name if isinstance(ref, pd.Series) else ref
+    columns = [part for part in parts if isinstance(part, pd.Series)]
+    in_frames = [label for part in parts if isinstance(part, pd.DataFrame) for label in part]
+    if name is None or len(parts) < 2 or name in [*in_frames, *(each.name for each in columns)]:
+        return None
+    made = [str(each.name) for each in columns if each.attrs.get(_MADE_FROM) == name]
+    return made[0] if len(made) == 1 else None
 
 
 def clr(*parts: Any, only: Sequence[str] = ()) -> Numbers:
@@ -87,32 +109,97 @@ def _fault(name: str, column: Column, index: pd.Index | None) -> str:
     return f"{name!r} {fault} in rows {listing(rows, 4)}" if len(rows) else ""
 
 
-def named_part(values: Any, name: str) -> Any:
-    """Call a computed part as it was written, unless it has kept a column's name."""
+def still_centred(value: Column) -> Column:
+    """Mark what was made of centred log-ratios, such as a multiple, if it too sums to zero."""
+    if not isinstance(value, Numbers) or value.sums_to_zero or len(value.columns()) < 2:
+        return value
+    sums, sizes = np.abs(value.values.sum(axis=1)), np.abs(value.values).sum(axis=1)
+    return replace(value, sums_to_zero=bool(sums.max(initial=0) <= 1e-11 * sizes.max(initial=0)))
+
+
+def named_part(values: Any, name: str, stands_in: bool = False) -> Any:
+    """Call a computed column as it was written. pandas would call `100 - a` by the name of `a`.
+
+    One that only `stands_in` for a column, as `a + 1` does, keeps that name.
+    """
     if isinstance(values, pd.Series):
-        return values.rename(name) if values.name is None else values
+        if stands_in and values.name is not None:
+            return values
+        named = values.rename(name)
+        named.attrs = {_MADE_FROM: values.name}
+        return named
     is_column = isinstance(values, np.ndarray) and values.ndim == 1
     return Numbers(values[:, None].astype(float), (name,)) if is_column else values
 
 
-def calls_in(tree: ast.AST, functions: Mapping[str, str]) -> list[ast.Call]:
-    """Find the calls of `alr`, `clr` and `ilr`, outermost first."""
+def written_part(node: ast.expr) -> str | None:
+    """Give the text that `name_computed_parts` attached to an argument, if it did."""
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "_part":
+        return str(ast.literal_eval(node.args[1]))
+    return None
+
+
+def calls_in(
+    tree: ast.AST, functions: Mapping[str, str], kinds: Collection[str] = KINDS
+) -> list[ast.Call]:
+    """Find the calls of `alr`, `clr` and `ilr`, or of other `kinds`, outermost first."""
     calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
-    return [call for call in calls if functions.get(getattr(call.func, "id", "")) in KINDS]
+    return [call for call in calls if functions.get(getattr(call.func, "id", "")) in kinds]
 
 
 def name_computed_parts(tree: ast.AST, functions: dict[str, str], names: Mapping[str, str]) -> None:
-    """Make an argument such as `Ca + Mg` carry its text. `names` says what each alias means."""
+    """Make an argument such as `Ca + Mg` carry its text. `names` spells what each alias means."""
 
-    def named(node: ast.expr) -> ast.expr:
-        if not isinstance(node, ast.BinOp | ast.Call):
+    def named(node: ast.expr, is_part: bool = True) -> ast.expr:
+        inner = node
+        while isinstance(inner, ast.Call) and functions.get(ast.unparse(inner.func)) == "I":
+            if len(inner.args) != 1:
+                break
+            inner = inner.args[0]
+        if isinstance(inner, ast.Name | ast.Constant | ast.List | ast.Tuple | ast.Starred):
             return node
-        text = re.sub(r"\b_[cfv]\d+\b", lambda a: names.get(a[0], a[0]), ast.unparse(node))
+        if isinstance(inner, ast.Subscript | ast.Attribute):  # A frame's column has its own name.
+            return node
+        text = re.sub(r"\b_[cfv]\d+\b", lambda a: names.get(a[0], a[0]), ast.unparse(inner))
+        # Labels bracket a sum themselves, but log(b/2 * a) would misstate a product.
+        if is_part and not isinstance(inner, ast.Call) and not re.search(" [-+] ", text):
+            text = f"({text})"
         functions["_part"] = "%part%"
-        plain = re.sub(r"^I\(([^()]*)\)$", r"\1", text)
-        return ast.Call(ast.Name("_part"), [node, ast.Constant(plain)], [])
+        stands_in = is_part and _stands_in(inner, functions)
+        return ast.Call(ast.Name("_part"), [node, ast.Constant(text), ast.Constant(stands_in)], [])
 
-    for call in calls_in(tree, functions):
+    ratios = calls_in(tree, functions)
+    of_parts = [each for call in ratios for each in calls_in(call, functions, ["cbind"])]
+    others = [each for each in calls_in(tree, functions, ["cbind"]) if each not in of_parts]
+    for call in (*ratios, *of_parts):
         call.args = [named(argument) for argument in call.args]
-        for keyword in call.keywords:
+        for keyword in call.keywords if call in ratios else ():
             keyword.value = named(keyword.value)
+    for call in others:  # Their labels show the whole call, and need only differ.
+        read = [_columns_in(argument) for argument in call.args]
+        pairs = zip(call.args, read, strict=True)
+        call.args = [named(each, False) if read.count(own) > 1 else each for each, own in pairs]
+
+
+def _columns_in(node: ast.AST) -> set[str]:
+    return set(re.findall(r"\b_c\d+\b", ast.unparse(node)))
+
+
+def _stands_in(node: ast.expr, functions: Mapping[str, str]) -> bool:
+    """Say whether this is one column, only in other units or with its small values raised."""
+    if len(_columns_in(node)) != 1:
+        return False
+    if isinstance(node, ast.BinOp):
+        first = bool(_columns_in(node.left))
+        own, other = (node.left, node.right) if first else (node.right, node.left)
+        kept = ast.Add | ast.Mult | ast.Sub | ast.Div if first else ast.Add | ast.Mult
+        return isinstance(node.op, kept) and not _columns_in(other) and _stands_in(own, functions)
+    if isinstance(node, ast.Call):
+        called = ast.unparse(node.func)
+        name = functions.get(called, called.rpartition(".")[2])
+        return name in _KEEP_THE_PART and all(
+            _stands_in(each, functions)
+            for each in node.args[name == "ifelse" :]
+            if _columns_in(each)
+        )
+    return isinstance(node, ast.Name)

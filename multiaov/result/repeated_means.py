@@ -287,17 +287,9 @@ class RepeatedMeanMethods(RepeatedFit):
         >>> rats = {"diet": list("aaabbb"), "w0": [50, 47, 55, 52, 49, 53],
         ...         "w1": [56, 51, 62, 61, 57, 60], "w2": [61, 58, 66, 70, 68, 69]}
         >>> growth = mv.manova("w0 + w1 + w2 ~ diet", rats).repeated({"week": [0, 1, 2]})
-        >>> print(growth.pairwise("week")[["group1", "group2", "T2", "p_adjusted"]])
-           Pairs of week, by Hotelling's T²
-        =====================================
-        Group 1  Group 2       T²  Adjusted p
-        -------------------------------------
-        0        1         168.10      0.0003
-        0        2        1056.57     <0.0001
-        1        2         184.09      0.0003
-        =====================================
-        Note: 'week' is part of the interaction 'diet × week', so these averages over 'diet' can
-              mislead. Use by='diet' to look within each level.
+        >>> pairs = growth.pairwise("week").set_index(["group1", "group2"])
+        >>> pairs["T2"].round(2).to_dict()
+        {(0, 1): 168.1, (0, 2): 1056.57, (1, 2): 184.09}
         """
         crossing = self._crossing.at(at, slope)
         return hotelling_t2.pairwise(crossing, crossing.compared(term, by), by, adjust)

@@ -228,7 +228,8 @@ def manova_from_stats(
     df_error : float, optional
         The degrees of freedom of `cov`. Left out, rows minus cells.
     sd : list or dict of str, optional
-        The columns of each cell's standard deviations, in the order of the responses.
+        The columns of each cell's standard deviations, in the order of the responses. With them,
+        `cov` may hold the correlations.
     ss_type : {1, 2, 3}
         Whether a term is adjusted for those before it, those that do not contain it, or all.
 

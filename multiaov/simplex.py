@@ -141,6 +141,7 @@ def require_composition(composition: Composition | None, purpose: str) -> Compos
     if composition is None:
         raise MultiaovError(
             f"{purpose} needs the log-ratios of a composition. Fit them with alr(), clr() or ilr() "
-            "in the formula, as in ilr(a, b, c)."
+            "in the formula, as in ilr(a, b, c). Repeated measures, and what is computed from "
+            "log-ratios, are not read by part."
         )
     return composition

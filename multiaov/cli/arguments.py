@@ -44,6 +44,19 @@ _NEEDS = {
 _NOT_WITH_REML = ("error", "missing", "exact", "permutations", "robust")
 
 
+class _Single(argparse.Action):
+    """Store a value, and keep a warning if it replaces another that was given."""
+
+    def __call__(
+        self, parser: object, namespace: argparse.Namespace, values: object, flag: str | None = None
+    ) -> None:
+        if self.dest in namespace.given and values != getattr(namespace, self.dest):
+            advice = " Join the conditions with &." * (self.dest == "subset")
+            namespace.doubts += (f"{flag} was given again, and only the last is used.{advice}",)
+        namespace.given += (self.dest,)
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"multiaov: error: {message}\nSee multiaov --help for examples.\n")
@@ -58,6 +71,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.register("action", None, _Single)
+    parser.set_defaults(given=(), doubts=())
     add = parser.add_argument
     add("formula", metavar="FORMULA", type=_typed, help='in quotes, such as "cu + pb ~ site"')
     add(

@@ -71,6 +71,8 @@ def _run(arguments: Namespace) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("always")
         warnings.showwarning = pass_on  # type: ignore[assignment]
+        for doubt in arguments.doubts:
+            pass_on(doubt, MultiaovWarning)
         fit = fit_model(arguments, notes)
         found = summarise(fit, arguments)
         if arguments.report is not None:

@@ -63,12 +63,12 @@ def sample_of_chunks(
             raise MultiaovError(
                 f"{first.label!r} needs the whole column, and so a pass of its own, but "
                 + (
-                    "subset= cannot have one. "
-                    if chunks.repeatable
-                    else "an iterator can be read only once. "
+                    "subset= cannot have one. Use"
+                    if plan.expressions[pending[-1].owner] is condition
+                    else "an iterator can be read only once. Pass a function that opens the "
+                    "chunks, such as lambda: pd.read_csv(path, chunksize=100_000), or use"
                 )
-                + "Pass a function that opens the chunks, such as lambda: pd.read_csv(path, "
-                "chunksize=100_000), or use fixed numbers: I((x - 50)/10), poly(x, 2, raw=True)."
+                + " fixed numbers: I((x - 50)/10), poly(x, 2, raw=True)."
             )
         summaries = chunks.fold(
             columns, partial(plan.transform_statistics, pending), partial(_join_rules, pending)

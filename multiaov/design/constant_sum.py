@@ -1,5 +1,7 @@
 """Responses whose sum is nearly constant, as percentages' are."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from multiaov.design.sample import Sample
@@ -35,17 +37,32 @@ def with_sum_warning(sample: Sample, *, gaps: bool = False) -> Sample:
         if len(complete) < _FEWEST_ROWS:
             return sample
         covariance, means = np.cov(complete.T, ddof=0), moments.origin[q:] + complete.mean(axis=0)
-    parts = _parts(covariance, means, np.array(bare) & (means > 0), moments.nobs)
-    if parts is None:
-        return sample
+    found = _warnings(covariance, means, np.array(bare), layout.responses, moments.nobs)
+    return sample.with_warnings(*found) if found else sample
+
+
+def sum_warnings(values: Floats, names: Sequence[str]) -> list[str]:
+    """Do the same for rows of bare responses, which may have gaps, and give the warning."""
+    complete = values[~np.isnan(values).any(axis=1)]
+    if len(names) < 2 or not len(names) < len(complete) >= _FEWEST_ROWS:
+        return []
+    covariance, every = np.cov(complete.T, ddof=0), np.ones(len(names), bool)
+    return _warnings(covariance, complete.mean(axis=0), every, names, len(complete))
+
+
+def _warnings(
+    covariance: Floats, means: Floats, bare: Mask, names: Sequence[str], nobs: int
+) -> list[str]:
+    if (parts := _parts(covariance, means, bare & (means > 0), nobs)) is None:
+        return []
     message = (
-        f"{listing(np.array(layout.responses, object)[parts], 12)} have a nearly constant sum, "
+        f"{listing(np.array(names, object)[parts], 12)} have a nearly constant sum, "
         f"{means[parts].sum():.5g} ± {np.sqrt(parts @ covariance @ parts):.2g}, as the parts of a "
         "composition do. Multivariate results then lean on the rounding and losses in that total. "
         "Analyse their log-ratios with ilr(), after replace_zeros() if any is zero."
     )
     warn(message)
-    return sample.with_warnings(message)
+    return [message]
 
 
 def _parts(covariance: Floats, means: Floats, inside: Mask, nobs: int) -> Mask | None:

@@ -1,4 +1,4 @@
-"""Where Type III holds a covariate that interacts: at zero, which may be far from any row."""
+"""Tests and models that depend on where a covariate is zero, which may be far from any row."""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,6 +9,7 @@ from multiaov.design.terms import INTERCEPT, Term
 from multiaov.errors import listing
 
 _NEAR = 0.01  # A mean within so many standard deviations of zero is as good as centred.
+_FAR = 3
 
 
 def held_at_zero(
@@ -52,7 +53,12 @@ def origin_note(subject: str, held: Sequence[str]) -> str:
     )
 
 
-def _is_centred(design: Design, name: str) -> bool:
+def far_from_zero(design: Design, covariates: Iterable[str]) -> list[str]:
+    """List the covariates whose zero lies beyond the bulk of their values."""
+    return [name for name in dict.fromkeys(covariates) if not _is_centred(design, name, _FAR)]
+
+
+def _is_centred(design: Design, name: str, near: float = _NEAR) -> bool:
     layout, moments = design.layout, design.moments
     # With weights, center() leaves a little over, and to ask for it again would not help.
     if layout.formula.predictors[name].outer_function in ("center", "scale"):
@@ -60,4 +66,4 @@ def _is_centred(design: Design, name: str) -> bool:
     if (block := layout.blocks.get((name,))) is None:
         return False
     centre = (moments.origin + moments.centre)[block]
-    return bool(np.all(np.abs(centre) <= _NEAR * design.z_scale[block]))
+    return bool(np.all(np.abs(centre) <= near * design.z_scale[block]))

@@ -21,6 +21,8 @@ from multiaov.formula.formula import Formula
 from multiaov.formula.translation import Scope
 from multiaov.linalg import Floats
 
+_ROUNDING = 0.2  # Printed standard deviations may have a single figure.
+
 
 def sample_from_stats(
     formula: Formula,
@@ -79,19 +81,31 @@ def sample_from_stats(
             f"The pooled covariance needs a positive df_error, but it is {df!r}. "
             "Check n, which counts the rows behind each mean."
         )
-    squares = None
+    squares, matrix = None, symmetric_matrix(cov, "cov", layout.responses)[0]
+    warnings, remarks = column_warnings(formula, observed), []
     if sd is not None:
         squares = _deviations(source, sd, layout.responses, _counts(source, n))[order] ** 2
         squares *= count[:, None] - 1
+        pooled = np.sqrt(squares.sum(axis=0) / max(int(count.sum()) - len(count), 1))
+        agrees = np.abs(np.sqrt(np.abs(np.diag(matrix))) - pooled) <= _ROUNDING * pooled
+        if np.all(np.diag(matrix) == 1) and not agrees.all() and pooled.all():
+            matrix = matrix * np.outer(pooled, pooled)
+            remarks.append("cov holds correlations, so it is scaled by the pooled sd.")
+        elif df_error is None and (apart := ~agrees & (pooled > 0)).any():
+            warnings.append(
+                f"The variances of {listing(np.array(layout.responses, object)[apart])} in cov are "
+                "not those that sd gives when pooled. The tests use cov. Check that sd holds "
+                "standard deviations, and cov covariances, in the same order and units."
+            )
     moments = replace(
         moments,
         count=count,
         weight=count.astype(float),
-        remainder=symmetric_matrix(cov, "cov", layout.responses)[0] * df,
+        remainder=matrix * df,
         df_within=df,
         cell_squares=squares,
     )
-    notes = data_notes(formula, warnings := column_warnings(formula, observed))
+    notes = (*data_notes(formula, warnings), *remarks)
     origin = "was made from summaries"
     sample = Sample(layout, moments, None, source.index[:0], False, origin, notes)
     return with_sum_warning(sample.with_warnings(*source.warnings, *warnings))

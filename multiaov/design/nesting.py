@@ -65,7 +65,10 @@ class Nesting:
                 if any(other in each and child not in each for each in sets)
             )
 
-        self.parents = {
+        def is_recoding(factor: str, other: str) -> bool:
+            return bool(self.parents[other]) and lies_within(design, [factor], [other])
+
+        self.parents: dict[str, tuple[str, ...]] = {
             child: tuple(
                 name
                 for name in names
@@ -83,6 +86,8 @@ class Nesting:
                 if name not in units and child not in self.lineage([name])
                 if lies_within(design, units, [name])
                 and not lies_within(design, units[:-1], [name])
+                # A plot's code may only repeat its treatment, which does not then lie within it.
+                and not (names.index(name) > names.index(child) and is_recoding(child, name))
             )
 
     def crossed_with(self, factors: Mapping[str, tuple[pd.Index, bool]]) -> "Nesting":

@@ -41,7 +41,8 @@ class Options:
         for name in self.random:
             variables = variables_named(layout, name)
             if variables is None:
-                raise unknown("factor in the formula called", name, layout.factors)
+                error = unknown("factor in the formula called", name, layout.factors)
+                raise MultiaovError(f"{error} A random factor must be in the formula too.")
             require_factors(layout, variables, "random=")
             if not any(term.members.issuperset(variables) for term in layout.terms):
                 raise unknown("term", name, [term.name for term in layout.terms])
@@ -78,7 +79,8 @@ def require_factors(layout: Layout, variables: Iterable[str], place: str) -> Non
     """Refuse a numeric column where only groups make sense."""
     for name in variables:
         if name in layout.covariates:
+            where = "throughout" if place == "Error()" else "in"
             raise MultiaovError(
                 f"{place} needs factors, but {name!r} is numeric. If its values are codes for "
-                f"groups, write factor({name}) in the formula."
+                f"groups, write factor({name}) {where} the formula."
             )

@@ -14,6 +14,7 @@ _CODES = [
     *(float("9" * width + end) for width in range(1, 8) for end in ("7", "8")),
     *(float("9" * width + "." + "9" * places) for width in range(2, 7) for places in (1, 2, 3)),
 ]
+_CODES += [999.25, 9999.25, 1e20, 1e30, 1e31, 1e32, 1e38]  # Of well logs, grids and instruments.
 _MISSING_CODES = frozenset(
     {*_CODES, *(-code for code in _CODES), -9.0, -9.9, -9.99, -32768.0, -1.0}
 )
@@ -59,7 +60,7 @@ def check_counted_codes(column: FileColumn, distinct: np.ndarray, counts: np.nda
         return value in _MISSING_CODES and (far or value < 0 <= low)
 
     found = [(v, k) for v, k in zip(distinct.tolist(), counts, strict=True) if is_code(v, k)]
-    if codes := [int(value) if value.is_integer() else value for value, _ in found]:
+    if codes := [int(v) if v.is_integer() and abs(v) < 1e15 else v for v, _ in found]:
         name, rows = column.name, counted(sum(count for _, count in found), "row")
         column.log.warn_about(
             [{name: [code]} for code in codes],

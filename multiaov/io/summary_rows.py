@@ -30,6 +30,7 @@ _STATISTIC = re.compile(
     r"|moyenne|somme|écart.type|m[eé]dia|promedio|totale|totaal|yhteensä|s[ou]mm?a|gemiddelde"
     r"|medelvärde|gennemsnit|gjennomsnitt|keskiarvo|średnia|razem|průměr|celkem|átlag|összesen"
     r"|ortalama|toplam|rata-rata|jumlah|среднее|итого|всего|平均值?|平均値|[合总總小][计計]"
+    r"|detection limits?|limit of detection|nachweisgrenze"
     r"|평균|합계|x̄|l\.?s\.?d|hsd|s\.?em|sed|c\.?[dv]\.?(?= ?[(%]| at))"
     r"[.:]?(?: ?\(.*\)| ?(?:at )?[\d.,]* ?%| ?[\d.,]+| ?±| (?:of |de )?\S+)?",
     re.IGNORECASE,

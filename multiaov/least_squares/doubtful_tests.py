@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, special
 
+from multiaov.design.covariate_origin import far_from_zero
 from multiaov.design.terms import INTERCEPT, Term
 from multiaov.errors import listing
 from multiaov.factored_sscp import identity
@@ -37,6 +38,23 @@ def is_exact_in_stratum(line: AnovaLine, sums: SumsOfSquares) -> bool:
     )
 
 
+def slopes_from_afar(sums: SumsOfSquares, lines: Mapping[str, AnovaLine]) -> Iterator[str]:
+    """Name the tests of levels whose error holds random slopes that pivot far from the rows."""
+    slopes = {term.name: term for term in sums.random if term.covariates}
+    far = {
+        name: far_from_zero(sums.design, [c for c in held if c not in line.term.covariates])
+        for name, line in lines.items()
+        if (held := [c for p in line.error if p.name in slopes for c in slopes[p.name].covariates])
+    }
+    if held := list(dict.fromkeys(name for each in far.values() for name in each)):
+        yield (
+            f"The error of {listing([name for name in far if far[name]])} takes the random slopes "
+            f"to fan out from where {listing(held)} is zero, far from the rows, so even a large "
+            f"effect can be missed. Write {' and '.join(f'center({c})' for c in held)} in the "
+            "formula."
+        )
+
+
 def weakened_terms(terms: Sequence[Term]) -> Iterator[str]:
     if terms:
         yield (
@@ -56,7 +74,8 @@ def absorbed_terms(
         df = sum(line.effect.df for line in lines.values() if line.term == term)
         if df >= sums.design.width(term) - 1:
             continue
-        alone = alone or SumsOfSquares(sums.design, fixed)
+        # A term that is itself a stratum is still a margin of the others.
+        alone = alone or SumsOfSquares(sums.design, sums.terms if sums.beneath else fixed)
         if df < (whole := alone.effect(term, ss_type).df):
             yield (
                 f"{term.name!r} is tested on only {df} of its {whole} df: the other differences "

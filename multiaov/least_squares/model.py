@@ -127,6 +127,7 @@ class LinearModel(Model):
             call = f"reml(formula, data, random={names})"
         advice = f"Fit the same formula and random terms with {call}"
         self.cautions = tuple(f"{each} {advice}." for each in (*found, *ignored))
+        self.cautions += tuple(doubts.slopes_from_afar(sums, lines))
         is_split = len(lines) > len(set(self.tested.values()))
         if notes or is_split or any(pair.approximate for pair in self.pairs.values()):
             notes.append(f"{advice} to test each term on all the information.")

@@ -39,6 +39,7 @@ def design_notes(
             "only its own part, and uses up df of that stratum's error. Write the strata as terms "
             "and name them with random= to avoid that."
         )
+        yield from _reused_numbers(sums, [line.term for line in lines.values()], split)
     for name, line in lines.items():
         df = line.effect.df
         if df == 0 and line.term != INTERCEPT:
@@ -52,6 +53,18 @@ def design_notes(
                 yield f"{name!r} is partly aliased with other terms, and has {df} of {nominal} df."
     if not sums.design.layout.sum_zero:
         yield from _near_dependence(sums.residual, sums.design.layout.responses)
+
+
+def _reused_numbers(sums: SumsOfSquares, terms: list[Term], split: list[str]) -> Iterator[str]:
+    """Doubt units that have the same rows in each group where they occur, but lack some groups."""
+    for group in dict.fromkeys(t for t in terms if t.name in split and len(t.members) == 1):
+        for unit in (each for each in sums.beneath[:1] if len(each.factors) == 1 and group.factors):
+            both = sums.design.grouping((*group.factors, *unit.factors))
+            if both.size < sums.design.moments.nobs and not np.ptp(both.weight):
+                yield (
+                    f"If {unit.name!r} is numbered afresh in each level of {group.name!r}, "
+                    f"different units have been merged. Write Error({group.name}:{unit.name})."
+                )
 
 
 def _near_dependence(residual: Effect, responses: tuple[str, ...]) -> Iterator[str]:
@@ -104,8 +117,8 @@ def error_notes(name: str, line: AnovaLine, sums: SumsOfSquares, ss_type: int) -
         )
     if line.rescued:
         yield (
-            f"Lost rows confound {name!r} with other terms in its stratum. It is adjusted for them "
-            "as the rows estimate them, and tested by expected mean squares."
+            f"{name!r} is confounded with other terms in its stratum. It is adjusted for them as "
+            "the rows estimate them, and tested by expected mean squares."
         )
     if not used or is_balanced(sums.design, [*sums.terms, *sums.beneath]):
         return

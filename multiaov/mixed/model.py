@@ -78,7 +78,10 @@ class MixedModel(Model):
             self.estimate.unidentified,
             options.df_method,
         )
-        self.cautions = tuple(notes.convergence(self.estimate, self.responses))
+        self.cautions = (
+            *notes.convergence(self.estimate, self.responses),
+            *notes.independent_slopes(self.design, self.effects),
+        )
         self.absent_levels = tuple(notes.absent_levels(by_row, self.terms, self.observed))
         effects = np.concatenate([own / s for own, s in zip(start, self.scale, strict=True)])
         effects += self.point.fixed

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from multiaov.design.covariate_origin import far_from_zero
 from multiaov.design.model_matrix import Design
-from multiaov.design.terms import Term
+from multiaov.design.terms import INTERCEPT, Term
 from multiaov.errors import listing
 from multiaov.linalg import Floats, Mask
 from multiaov.mixed.components import CovarianceComponents
 from multiaov.mixed.estimation import Estimate
 from multiaov.mixed.kenward_roger import SmallSample
+from multiaov.mixed.random_effects import RandomEffect
 
 
 def convergence(estimate: Estimate, responses: Sequence[str]) -> Iterator[str]:
@@ -47,6 +49,20 @@ def absent_levels(design: Design, terms: Sequence[Term], observed: Mask) -> Iter
                 yield (
                     f"{response!r} has no value at {listing(cells, 5)} of {term.name!r}. Its tests "
                     "have fewer df, and its means that average over those are NaN."
+                )
+
+
+def independent_slopes(design: Design, random: Sequence[RandomEffect]) -> Iterator[str]:
+    """Name the slopes that cannot correlate with their intercepts, at a zero far from the rows."""
+    with_intercept = [set(each.term.factors) for each in random if INTERCEPT in each.effects]
+    for each in random:
+        if INTERCEPT not in each.effects and set(each.term.factors) in with_intercept:
+            if far := far_from_zero(design, (c for e in each.effects for c in e.covariates)):
+                yield (
+                    f"The slopes {each.name!r} are independent of the intercepts where "
+                    f"{listing(far)} is zero, far from the rows. That seldom holds, and the tests "
+                    f"can then reject far too often. Write center({far[0]}), or one term with "
+                    "both, as in (x | unit)."
                 )
 
 

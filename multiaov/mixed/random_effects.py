@@ -9,7 +9,7 @@ from scipy import linalg
 
 from multiaov.design.layout import Layout
 from multiaov.design.model_matrix import Design
-from multiaov.design.nesting import with_implied_parents
+from multiaov.design.nesting import lies_within, with_implied_parents
 from multiaov.design.options import Options, require_factors
 from multiaov.design.terms import INTERCEPT, Term
 from multiaov.errors import MultiaovError
@@ -67,7 +67,7 @@ def split_terms(
     design: Design, options: Options
 ) -> tuple[list[Term], list[RandomEffect], list[str]]:
     """Give the fixed terms and the random ones, from `random=`, `Error()` and bars, with notes."""
-    layout, notes = design.layout, []
+    layout, notes = design.layout, list[str]()
     sets = options.random_sets(layout)
     written = with_implied_parents(design, layout.terms, {name for each in sets for name in each})
     declared = [term for term in written if any(each <= term.members for each in sets)]
@@ -76,20 +76,40 @@ def split_terms(
         require_factors(layout, product, "Error()")
         declared.append(layout.term(product))
 
-    found = []
+    def is_same(a: Term, b: Term) -> bool:
+        pair = a.factors, b.factors
+        return not b.covariates and lies_within(design, *pair) and lies_within(design, *pair[::-1])
+
+    found: list[RandomEffect] = []
     for term in declared:
         is_implied = len(term.variables) > 1 and frozenset(term.variables) not in sets
-        if is_implied and not term.covariates and design.width(term) == design.moments.nobs:
+        if term.covariates:
+            _add_slope(found, term, layout.term(term.covariates), notes)
+        elif is_implied and design.width(term) == design.moments.nobs:
             notes.append(f"{term.name!r} has one row for each level, so it is the residual.")
-            continue
-        effect = layout.term(term.covariates) if term.covariates else INTERCEPT
-        found.append(RandomEffect(term, (effect,)))
+        elif any(term.members == each.members for each in fixed):
+            notes.append(f"{term.name!r} is also a fixed term, which takes up that stratum.")
+        elif not (is_implied and any(is_same(term, each.term) for each in found)):
+            found.append(RandomEffect(term, (INTERCEPT,)))
     found += _bars(layout)
     distinct = {(frozenset(each.term.factors), each.effects): each for each in reversed(found)}
     random = list(reversed(distinct.values()))
     if not fixed:
         raise MultiaovError("reml() needs a fixed term. Keep the intercept.")
     return fixed, random, notes
+
+
+def _add_slope(found: list[RandomEffect], term: Term, slope: Term, notes: list[str]) -> None:
+    """Let a slope covary with its factor's intercepts, or its covariate's origin would matter."""
+    for at, each in enumerate(found):
+        if set(each.term.factors) == set(term.factors):
+            found[at] = each._replace(effects=(*each.effects, slope))
+            notes.append(
+                f"The random slopes {term.name!r} are among the effects of {each.name!r}, with "
+                "which they may correlate."
+            )
+            return
+    found.append(RandomEffect(term, (slope,)))
 
 
 def _bars(layout: Layout) -> Iterator[RandomEffect]:

@@ -86,10 +86,10 @@ def back_transformed(
             "medians (geometric means, from logarithms), which lie below the arithmetic means."
         )
     pairs = zip(layout.responses, sources, strict=True)
-    if several := [name for name, each in pairs if name in undone and len(each.inputs) > 1]:
+    if several := [name for name, each in pairs if name in undone and not _is_undone(each)]:
         notes.append(
-            f"{listing(several)}: only the outer function and an added constant are undone. A "
-            "column that is added, or divides, stays in."
+            f"{listing(several)}: only the outer function and an added constant are undone. The "
+            "rest stays in, such as a reflection, a divisor, or a term computed from the data."
         )
     if left := [name for name in among if name not in {*undone, *ratios}]:
         notes.append(
@@ -115,6 +115,15 @@ def measured_names(layout: Layout) -> dict[str, str]:
         y: name if after[name] == 1 else f"{name}, from its {y.partition('(')[0]}"
         for y, name in names.items()
     }
+
+
+def _is_undone(expression: Expression) -> bool:
+    """Say whether what comes back is one column as it was measured."""
+    if len(expression.inputs) > 1:
+        return False
+    inner = _varying_part(_argument(expression)[0], expression)
+    code = re.sub(r"_number\((_c\d+)\)", r"\1", ast.unparse(inner))
+    return code in expression.columns and _argument(expression)[1] == 1
 
 
 def _measured(expression: Expression) -> str:

@@ -80,14 +80,23 @@ def arrange(
             "within=, or if they are different subjects, name more columns in subject=."
         )
 
+    for name, has in zip(between, known, strict=True):
+        given = occasion[has_values(source, [name], rows)]
+        if has.any() and len(blank := np.setdiff1d(occasion, given)):
+            raise MultiaovError(
+                f"{name!r} is empty wherever {occasion_name(factors, int(blank[0]))}, but each of "
+                f"a subject's rows needs it. Fill it in: data[{name!r}] = "
+                f"data.groupby({list(subject)})[{name!r}].transform('first')."
+            )
     whole = np.bincount(person[usable], minlength=len(labels)) >= (1 if keep else prod(sizes))
     if not whole.any():
         seen = np.bincount(occasion[usable], minlength=prod(sizes))
         raise MultiaovError(
             f"No subject has every occasion: {occasion_name(factors, int(seen.argmin()))} is "
             f"complete for {seen.min():,} of {len(labels):,}. Leave out such occasions with "
-            "subset=, or pass missing='keep', and check that every subject meets each level of "
-            f"{listing(within)}."
+            "subset=, "
+            + "or pass missing='keep', " * bool(seen.min())
+            + f"and check that every subject meets each level of {listing(within)}."
         )
     kept = whole[person]
     table = np.full((len(labels), prod(sizes)), -1)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from multiaov.data.columns import Numbers
 from multiaov.data.selection import Selection, require_rows, select_rows
 from multiaov.data.source import Source, TableLike
+from multiaov.design.constant_sum import sum_warnings
 from multiaov.design.gaps import has_any, responses_with_gaps, sample_of_gaps
 from multiaov.design.options import Options
 from multiaov.design.sample import Sample
@@ -222,7 +223,10 @@ def _wide(
         labels=source.labels_of([*formula.inputs, *subjects.factors]),
     )
     lost = subjects.loss.announce(formula, sample.moments, _REMEDY * (not keep), "subject")
-    sample = sample.with_warnings(*source.warnings, *subjects.warnings, *lost)
+    bare = [each.label for each in formula.responses if each.code is None]
+    values = np.column_stack([np.zeros((n * n_occasions, 0)), *(long[y].values for y in bare)])
+    closed = sum_warnings(values, [name for label in bare for name in columns[label]])
+    sample = sample.with_warnings(*source.warnings, *subjects.warnings, *lost, *closed)
     positions = np.arange(len(measures) * n_occasions).reshape(len(measures), -1)
     return sample, Within(
         subjects.factors, measures, positions, aggregate=aggregate, n_unplaced=subjects.n_unplaced

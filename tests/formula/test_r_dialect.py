@@ -230,4 +230,4 @@ def test_back_transformation_says_what_it_leaves_in(d):
     table = mv.manova("log(y1 + w) + log(20 - y2) ~ a", d).estimates("a", back_transform=True)
     means = np.exp(np.log(20 - d["y2"]).groupby(d["a"]).mean())
     assert_allclose(table.loc["log(20 - y2)", "estimate"], means)
-    assert any("'log(y1 + w)': only the outer" in note for note in table.notes)
+    assert any("'log(y1 + w)', 'log(20 - y2)': only the outer" in note for note in table.notes)

@@ -135,6 +135,7 @@ def test_a_lost_plot_or_two_is_quiet(plots):
 
 
 @pytest.mark.parametrize("ss_type", [1, 2, 3])
+@pytest.mark.filterwarnings("ignore:The error of 'id' takes the random slopes")
 def test_groups_with_random_slopes_are_compared_on_the_subjects_means(ss_type):
     data = crossed(sex=2, person=7, visit=4)
     data = data.assign(id=data["sex"] + data["person"], age=8 + 2.5 * (np.arange(56) % 4))[4:]

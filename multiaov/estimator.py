@@ -193,6 +193,11 @@ class Estimator(ABC):
         return self.layout.responses
 
     @property
+    def response_layout(self) -> Layout:
+        """The layout whose left side says how `responses` were transformed."""
+        return self.layout
+
+    @property
     def dimension(self) -> int:
         """The number of responses that vary freely."""
         return len(self.responses) - len(self.layout.sum_zero)

@@ -22,7 +22,7 @@ def means(model: Estimator, term: TermName, back_transform: bool = False) -> Tab
     grid = model.marginal_means(model.factors(term, "means()"))
     values, names, notes = grid.functions.values(), list(model.responses), list[str]()
     if back_transform:
-        values, names, notes = back_transformed_means(model.layout, values)
+        values, names, notes = back_transformed_means(model.response_layout, values)
     table = Table.of(_TITLE, values, grid.index, names, [*grid.notes, *notes])
     return _on_measured_scale(table, model) if back_transform else table
 
@@ -33,7 +33,7 @@ def estimates(model: Estimator, term: TermName, alpha: float, back_transform: bo
     values, variance, df, notes = grid.functions.estimate(Combinations.each(model.responses))
     columns, notes = intervals(values, variance, df, alpha), [*grid.notes, *notes]
     if back_transform:
-        columns, remarks = back_transformed(model.layout, columns)
+        columns, remarks = back_transformed(model.response_layout, columns)
         notes += remarks
     title = f"{_TITLE}, with {confidence(alpha)} intervals"
     table = long_table(title, columns, model.responses, grid.index, notes)
@@ -42,7 +42,7 @@ def estimates(model: Estimator, term: TermName, alpha: float, back_transform: bo
 
 def _on_measured_scale(table: Table, model: Estimator) -> Table:
     """Have `log(y)` print as y. Code still selects it by the response's name."""
-    table.attrs["measured"] = measured_names(model.layout)
+    table.attrs["measured"] = measured_names(model.response_layout)
     return table
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from multiaov.design.covariate_origin import held_at_zero, origin_note
+from multiaov.design.layout import Layout
 from multiaov.design.nesting import Nesting
 from multiaov.design.reference_grid import ReferenceGrid, reference_grid
 from multiaov.design.term_names import TermName, variables_named
@@ -22,6 +23,7 @@ from multiaov.linalg import Floats, combinations, match_rows
 from multiaov.mixed.model import MixedModel
 from multiaov.render.summary import Result
 from multiaov.repeated.linear_functions import RepeatedFunctions
+from multiaov.repeated.measures import layout_of_measures
 from multiaov.repeated.within import Within
 from multiaov.sscp import Combinations, MatrixPair
 
@@ -72,6 +74,10 @@ class Crossing(Estimator):
     @property
     def responses(self) -> tuple[str, ...]:
         return self.within.measures
+
+    @cached_property
+    def response_layout(self) -> Layout:
+        return layout_of_measures(self.layout, self.within)
 
     @property
     def dimension(self) -> int:

@@ -17,7 +17,7 @@ from multiaov.repeated.crossing import RepeatedFit
 class RepeatedMeanMethods(RepeatedFit):
     """Methods that estimate and compare the means of groups and occasions."""
 
-    def means(self, term: TermName = None, *, at: At = None) -> Table:
+    def means(self, term: TermName = None, *, back_transform: bool = False, at: At = None) -> Table:
         """Give marginal means of the groups, the occasions or both.
 
         Parameters
@@ -25,6 +25,9 @@ class RepeatedMeanMethods(RepeatedFit):
         term : str or list of str, optional
             Factors between subjects or within them, such as `"diet:week"`. Left out, all but the
             random ones: the cells of a profile plot.
+        back_transform : bool
+            Undo a log or square root that all of a measure's occasions share. The estimate is
+            then of a median.
         at : dict, optional
             Values of covariates, one number each, such as `{"x": 3}`. The others are held at their
             means.
@@ -49,9 +52,17 @@ class RepeatedMeanMethods(RepeatedFit):
         >>> growth.means("week")["value"].round(1).to_dict()
         {0: 51.0, 1: 57.8, 2: 65.3}
         """
-        return means.means(self._crossing.at(at), self._crossing.cells() if term is None else term)
+        term = self._crossing.cells() if term is None else term
+        return means.means(self._crossing.at(at), term, back_transform)
 
-    def estimates(self, term: TermName = None, *, alpha: float = 0.05, at: At = None) -> Table:
+    def estimates(
+        self,
+        term: TermName = None,
+        *,
+        alpha: float = 0.05,
+        back_transform: bool = False,
+        at: At = None,
+    ) -> Table:
         """Give the marginal means with standard errors and intervals.
 
         The intervals include the variation among subjects, so their overlap says nothing about
@@ -64,6 +75,9 @@ class RepeatedMeanMethods(RepeatedFit):
             random ones: the cells of a profile plot.
         alpha : float
             Each interval has confidence 1 - alpha.
+        back_transform : bool
+            Undo a log or square root that all of a measure's occasions share. The estimate is
+            then of a median.
         at : dict, optional
             Values of covariates, one number each, such as `{"x": 3}`. The others are held at their
             means.
@@ -93,9 +107,8 @@ class RepeatedMeanMethods(RepeatedFit):
                   b        59.89  1.97  54.43  65.35
         ============================================
         """
-        return means.estimates(
-            self._crossing.at(at), self._crossing.cells() if term is None else term, alpha, False
-        )
+        term = self._crossing.cells() if term is None else term
+        return means.estimates(self._crossing.at(at), term, alpha, back_transform)
 
     def slopes(
         self, covariate: str, term: TermName = None, *, alpha: float = 0.05, at: At = None

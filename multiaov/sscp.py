@@ -295,8 +295,9 @@ class MatrixPair:
         block = self.covariance[np.ix_(involved, involved)]
         if abs(block.sum()) <= 1e-9 * np.trace(block) + self.noise[involved].sum() * len(block):
             return (
-                f"{listing(names[involved])} have a constant sum, as the parts of a composition "
-                "do. Analyse their log-ratios with ilr(), or drop one. univariate() still works."
+                f"{listing(names[involved])} have a constant sum, or one that the model fits "
+                "exactly. If they are parts of a composition, analyse their log-ratios with ilr(); "
+                "or drop one. univariate() still works."
             )
         return (
             f"{listing(names[involved])} are linearly dependent, so one of them adds nothing. "

@@ -30,9 +30,12 @@ def trends():
     return data.assign(y=data["y"] + effects(data, "site") + slopes)
 
 
-def test_declared_random_slopes_do_not_depend_on_the_origin(trends):
+@pytest.mark.parametrize(
+    "right", ["year * site", "year * site + (1 | site)", "year + year:site + (1 | site)"]
+)
+def test_declared_random_slopes_do_not_depend_on_the_origin(trends, right):
     slopes = [np.polyfit(rows["year"], rows["y"], 1)[0] for _, rows in trends.groupby("site")]
-    found = mv.reml("y ~ year * site", trends, random="site").tests().loc["year"]
+    found = mv.reml(f"y ~ {right}", trends, random="site").tests().loc["year"]
     assert_allclose(found[["F", "df_den"]], [stats.ttest_1samp(slopes, 0)[0] ** 2, 11], 1e-4)
 
 
@@ -79,6 +82,12 @@ def test_reml_takes_the_strata_that_manova_takes(plots, right, meant):
     assert_allclose(found, expected, 1e-5)
 
 
+@pytest.mark.parametrize("right", ["n + v * block + Error(block/v)", "v + n + Error(v)"])
+def test_reml_does_not_drop_a_stratum_that_is_the_error_of_a_term(plots, right):
+    with pytest.raises(mv.MultiaovError, match="either fixed or random"):
+        mv.reml(f"y ~ {right}", plots)
+
+
 @pytest.fixture
 def children():
     data = crossing(sex=2, child=9, age=4).iloc[:-16]
@@ -112,12 +121,14 @@ def test_repeated_percentages_get_the_warning(children):
         mv.repeated_manova("a + b + c ~ 1", data, subject=["sex", "child"], within="age")
 
 
-def test_printed_correlations_are_scaled_by_the_standard_deviations():
+@pytest.mark.parametrize("scales", [(1, 1), (1.7, 5.5)], ids=["as measured", "sd near 1"])
+def test_printed_correlations_are_scaled_by_the_standard_deviations(scales):
     iris, names = mv.datasets.load("iris"), ["sepal_length", "petal_width"]
+    iris[names] *= scales
     groups, formula = iris.groupby("species", observed=True)[names], " + ".join(names) + "~species"
     cells = groups.mean().join(groups.std().add_prefix("sd_")).reset_index()
     within, given = iris[names] - groups.transform("mean"), {"sd": [f"sd_{y}" for y in names]}
-    fit = mv.manova_from_stats(formula, cells, n=50, cov=within.corr(), **given)
+    fit = mv.manova_from_stats(formula, cells, n=50, cov=within.corr() * (1 - 1e-15), **given)
     assert_allclose(fit.tests(), mv.manova(formula, iris).tests())
     with pytest.warns(mv.MultiaovWarning, match="not those that sd gives"):
         mv.manova_from_stats(formula, cells, n=50, cov=within.cov() * 147, **given)
@@ -135,6 +146,32 @@ def test_printed_correlations_are_scaled_by_the_standard_deviations():
 def test_a_transform_that_is_only_partly_undone_says_so(plots, left, stays):
     table = mv.manova(f"{left} ~ v", plots.assign(y=plots["y"] / 3)).means(back_transform=True)
     assert ("only the outer function" in " ".join(table.notes)) == stays
+
+
+def test_back_transformed_matrices_and_parts_say_what_they_are():
+    iris = mv.datasets.load("iris").rename(columns={"sepal_length": "a", "petal_width": "b"})
+    table = mv.manova("log(cbind(a, b) + 1) ~ species", iris).means(back_transform=True)
+    assert "cbind(a, b)[a]" in str(table)
+    assert "_number" not in str(table)
+    assert "stays in" not in " ".join(table.notes)
+    for left, stays in (("clr(a + 1, b + 1)", True), ("clr(a, b)", False)):
+        fit = mv.manova(f"{left} ~ species", iris)
+        for table in (fit.means(back_transform=True), fit.estimates(back_transform=True)):
+            assert ("stays in" in " ".join(table.notes)) == stays
+
+
+def test_a_slope_that_could_hold_either_of_two_things_is_refused():
+    fit = mv.manova(
+        "sepal_length ~ log(petal_length/petal_width) + log(petal_width)", mv.datasets.load("iris")
+    )
+    with pytest.raises(mv.MultiaovError, match="may move with it, or be held"):
+        fit.slopes("log(petal_width)")
+
+
+def test_a_slip_in_another_part_does_not_turn_decimals_into_thousands():
+    data = pd.DataFrame({"a": ["1.125", "2.250", "<1"], "b": ["11", "12,5", "13"]})
+    with pytest.raises(mv.MultiaovError, match="decimals or thousands"):
+        mv.replace_zeros(data, ["a", "b"])
 
 
 @pytest.mark.parametrize("code", [-999.25, 1e30])

@@ -20,18 +20,20 @@ class Notation(NamedTuple):
     """What a whole table shows of how its numbers are written.
 
     `marks` are the decimal marks in use. If `typed`, it was read as text from a file, such as a
-    workbook, whose own numbers come with a point whatever its text has.
+    workbook, whose own numbers come with a point whatever its text has. If `comma`, the reader
+    found that mark to be the file's.
     """
 
     marks: frozenset[str]
     typed: bool
+    comma: bool
 
     @classmethod
     def of(cls, cells: Iterable[Any], detected: dict[str, Any]) -> "Notation":
         marks = _shown(_text(cell) for cell in cells if not is_below_detection(cell))
         # The reader reports a point even if it met none.
         marks |= {","} & {detected.get("decimal")}
-        return cls(marks, detected.get("format", "text") != "text")
+        return cls(marks, detected.get("format", "text") != "text", detected.get("decimal") == ",")
 
     def read(self, cells: list[Any], name: str) -> Floats:
         """Give each cell's number or stated limit; NaN if it has none.
@@ -53,7 +55,9 @@ class Notation(NamedTuple):
                 return own
             if (near or seen or {"."}) == {own}:
                 return own
-            if near == {other} and own not in seen and all_text:
+            # A slip in another column is too little ground for a factor of 1,000.
+            is_sure = other in seen or (self.comma and other == ",")
+            if near == {other} and own not in seen and all_text and is_sure:
                 return other
             raise MultiaovError(
                 f"{name!r} holds {'<' * is_limit + text!r}, whose {_MARKS[own]} may mark decimals "

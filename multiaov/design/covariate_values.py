@@ -198,7 +198,18 @@ def _shared_columns(design: Design, slope: str | None) -> tuple[str, ...]:
     predictors = design.layout.formula.predictors
     others = inputs_of(predictors[label] for label in design.layout.covariates if label != slope)
     own = predictors[slope].inputs
-    return own if set(own) <= set(others) else ()
+    if not set(own) <= set(others):
+        return ()
+    # In log(x/z) + log(z), either x or x/z may be what stays as it is.
+    for label in design.layout.covariates:
+        rest = inputs_of(predictors[each] for each in design.layout.covariates if each != label)
+        if set(predictors[label].inputs) & set(own) and set(predictors[label].inputs) - set(rest):
+            raise MultiaovError(
+                f"There is no one slope on {slope!r}: {label!r} may move with it, or be held by "
+                f"its other column. For the first, ask for the slope on a column: {listing(own)}. "
+                "For the second, add both to the data as columns."
+            )
+    return own
 
 
 def _no_covariate(design: Design, name: object) -> MultiaovError:

@@ -88,7 +88,8 @@ def sample_from_stats(
         squares *= count[:, None] - 1
         pooled = np.sqrt(squares.sum(axis=0) / max(int(count.sum()) - len(count), 1))
         agrees = np.abs(np.sqrt(np.abs(np.diag(matrix))) - pooled) <= _ROUNDING * pooled
-        if np.all(np.diag(matrix) == 1) and not agrees.all() and pooled.all():
+        is_unit = np.allclose(np.diag(matrix), 1, rtol=0, atol=1e-6)
+        if is_unit and pooled.all() and not np.allclose(pooled, 1, rtol=0, atol=0.005):
             matrix = matrix * np.outer(pooled, pooled)
             remarks.append("cov holds correlations, so it is scaled by the pooled sd.")
         elif df_error is None and (apart := ~agrees & (pooled > 0)).any():

@@ -16,6 +16,7 @@ from multiaov.simplex import KINDS, LogRatios
 
 _MADE_FROM = "multiaov.made_from"
 _KEEP_THE_PART = {"I", "as.numeric", "ifelse", "pmax", "maximum", "clip", "replace", "fillna"}
+_KEEP_THE_PART |= {"astype", "add", "mul", "div", "where", "mask"}  # Methods of a Series.
 
 
 class UndetectedPartsError(MultiaovError):
@@ -137,6 +138,12 @@ def written_part(node: ast.expr) -> str | None:
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "_part":
         return str(ast.literal_eval(node.args[1]))
     return None
+
+
+def has_stand_ins(code: str | None) -> bool:
+    """Say whether some part, such as `a + 1`, keeps the name of the column that it is made from."""
+    calls = (node for node in ast.walk(ast.parse(code or "0")) if isinstance(node, ast.Call))
+    return any(written_part(call) and ast.unparse(call.args[-1]) == "True" for call in calls)
 
 
 def calls_in(

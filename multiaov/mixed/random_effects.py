@@ -78,22 +78,29 @@ def split_terms(
 
     def is_same(a: Term, b: Term) -> bool:
         pair = a.factors, b.factors
-        return not b.covariates and lies_within(design, *pair) and lies_within(design, *pair[::-1])
+        return lies_within(design, *pair) and lies_within(design, *pair[::-1])
+
+    def is_fixed_block(stratum: Term) -> bool:
+        """Say whether a stratum is a fixed term that has units, and is no other term's error."""
+        plain = [t for t in fixed if t.factors and not t.covariates]
+        holding = (t for t in plain if lies_within(design, stratum.factors, t.factors))
+        lower = (t for t in declared if t.contains(stratum))
+        return [t.members for t in holding] == [stratum.members] and any(lower)
 
     found: list[RandomEffect] = []
-    for term in declared:
+    for term in (each for each in declared if not each.covariates):
         is_implied = len(term.variables) > 1 and frozenset(term.variables) not in sets
-        if term.covariates:
-            _add_slope(found, term, layout.term(term.covariates), notes)
-        elif is_implied and design.width(term) == design.moments.nobs:
+        if is_implied and design.width(term) == design.moments.nobs:
             notes.append(f"{term.name!r} has one row for each level, so it is the residual.")
-        elif any(term.members == each.members for each in fixed):
+        elif is_fixed_block(term):
             notes.append(f"{term.name!r} is also a fixed term, which takes up that stratum.")
         elif not (is_implied and any(is_same(term, each.term) for each in found)):
             found.append(RandomEffect(term, (INTERCEPT,)))
     found += _bars(layout)
     distinct = {(frozenset(each.term.factors), each.effects): each for each in reversed(found)}
     random = list(reversed(distinct.values()))
+    for term in (each for each in declared if each.covariates):
+        _add_slope(random, term, layout.term(term.covariates), notes)
     if not fixed:
         raise MultiaovError("reml() needs a fixed term. Keep the intercept.")
     return fixed, random, notes
@@ -101,15 +108,16 @@ def split_terms(
 
 def _add_slope(found: list[RandomEffect], term: Term, slope: Term, notes: list[str]) -> None:
     """Let a slope covary with its factor's intercepts, or its covariate's origin would matter."""
-    for at, each in enumerate(found):
-        if set(each.term.factors) == set(term.factors):
-            found[at] = each._replace(effects=(*each.effects, slope))
-            notes.append(
-                f"The random slopes {term.name!r} are among the effects of {each.name!r}, with "
-                "which they may correlate."
-            )
-            return
-    found.append(RandomEffect(term, (slope,)))
+    own = [at for at, each in enumerate(found) if set(each.term.factors) == set(term.factors)]
+    if not own:
+        found.append(RandomEffect(term, (slope,)))
+    elif not any(slope in found[at].effects for at in own):
+        first = found[own[0]]
+        found[own[0]] = first._replace(effects=(*first.effects, slope))
+        notes.append(
+            f"The random slopes {term.name!r} are among the effects of {first.name!r}, with which "
+            "they may correlate."
+        )
 
 
 def _bars(layout: Layout) -> Iterator[RandomEffect]:

@@ -4,12 +4,14 @@ import ast
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
+from copy import deepcopy
 
 import numpy as np
 from scipy import special
 
 from multiaov.design.layout import Layout
 from multiaov.errors import listing
+from multiaov.formula.compositions import has_stand_ins
 from multiaov.formula.expression import Expression
 from multiaov.linalg import Floats
 from multiaov.simplex import WRITTEN, Composition
@@ -41,7 +43,7 @@ def back_transformed_means(layout: Layout, means: Floats) -> tuple[Floats, list[
     # A part can be a response in its own right too.
     names = [f"{name} (response)" if name in composition.parts else name for name in names]
     values = np.hstack([*closed, columns["estimate"][:, others]])
-    return values, [*composition.parts, *names], [*centres, *notes]
+    return values, [*composition.parts, *names], [*centres, *_computed_parts(layout), *notes]
 
 
 def back_transformed(
@@ -80,6 +82,7 @@ def back_transformed(
             f"{listing(ratios)}: back-transformed to ratios{se}. Each is the geometric mean of a "
             "part over its divisor, which under clr() and ilr() is a geometric mean of parts."
         )
+        notes += _computed_parts(layout)
     if undone:
         notes.append(
             f"{listing(undone)}: back-transformed{se}. These estimate "
@@ -118,12 +121,32 @@ def measured_names(layout: Layout) -> dict[str, str]:
 
 
 def _is_undone(expression: Expression) -> bool:
-    """Say whether what comes back is one column as it was measured."""
-    if len(expression.inputs) > 1:
-        return False
-    inner = _varying_part(_argument(expression)[0], expression)
-    code = re.sub(r"_number\((_c\d+)\)", r"\1", ast.unparse(inner))
-    return code in expression.columns and _argument(expression)[1] == 1
+    """Say whether what comes back is as it was measured."""
+    inner, functions = _argument(expression)
+    inner = _bare(_varying_part(inner, expression))
+    if isinstance(inner, ast.Call) and expression.functions.get(ast.unparse(inner.func)) == "cbind":
+        return all(isinstance(each, ast.Name) for each in inner.args) and not inner.keywords
+    return isinstance(inner, ast.Name) and functions == 1
+
+
+def _bare(node: ast.expr) -> ast.expr:
+    """Take off the wrappers that translation put around a formula's operands."""
+
+    class Unwrap(ast.NodeTransformer):
+        def visit_Call(self, call: ast.Call) -> ast.AST:
+            self.generic_visit(call)
+            return call.args[0] if ast.unparse(call.func) in ("_number", "_part") else call
+
+    return Unwrap().visit(deepcopy(node))
+
+
+def _computed_parts(layout: Layout) -> list[str]:
+    """Say so if some parts keep a column's name, but not its values."""
+    changed = [each.label for each in layout.formula.responses if has_stand_ins(each.code)]
+    return [
+        f"{listing(changed)}: the parts are as the formula computes them. A constant that is added "
+        "to one, or multiplies it, stays in."
+    ] * bool(changed)
 
 
 def _measured(expression: Expression) -> str:
@@ -134,8 +157,7 @@ def _measured(expression: Expression) -> str:
         return f"{expression.label}, back-transformed"
     names = expression.columns | expression.functions
     names |= {alias: name for alias, (name, _) in expression.captured.items()}
-    code = ast.unparse(_varying_part(_argument(expression)[0], expression))
-    code = re.sub(r"_number\((_c\d+)\)", r"\1", code)
+    code = ast.unparse(_bare(_varying_part(_argument(expression)[0], expression)))
     return re.sub(r"\b_[cfv]\d+\b", lambda alias: names.get(alias[0], alias[0]), code)
 
 

@@ -128,7 +128,7 @@ class WildBootstrap:
             return block
         if any(each.contains(term) for each in whole.terms if each != term):
             return None  # Each block's own effect of the term is gone, and with it what would flip.
-        size = np.median(sizes[sizes > 1])
+        size = np.median(sizes[block][sizes[block] > 1])  # Of a typical row's block.
         if size > 2 and p < size**2:
             return None
         if np.sum(sizes > 1) >= _FEWEST_BLOCKS:

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from multiaov.design.model_matrix import Design
 from multiaov.design.terms import Term
@@ -27,6 +27,7 @@ from multiaov.sscp import RESIDUAL, MatrixPair
 
 # Unequal units need a new solve for each arrangement, which past this rank is too slow.
 MOST_REFITTED = 100
+_FEWEST_WAYS = 100  # A large effect of one level can then reach p = 0.01.
 
 
 class Untestable(MultiaovError):
@@ -85,11 +86,16 @@ class Scheme:
         return left - self.larger.residuals(left) + self.wider.residuals(left)
 
     def within_fixed_blocks(self) -> "Scheme":
-        """Keep the objects within the levels of the reduced model's largest term, too."""
+        """Keep the objects within the levels of the reduced model's largest term, too.
+
+        That is not done if the blocks are too few or small to single out one level of the term.
+        """
         if (term := self.smaller.absorbed) is None:
             return self
         blocks = _crossed(self.blocks, self.smaller.design.grouping(term.factors).of_cell)
-        if blocks.max() == self.blocks.max():
+        sizes, levels = np.bincount(blocks), self.df + 1
+        ways = np.minimum(special.comb(sizes, np.maximum(sizes // levels, 1)), 1e9)
+        if blocks.max() == self.blocks.max() or np.log(ways).sum() < np.log(_FEWEST_WAYS * levels):
             return self
         link = "and" if self.blocks.any() else "within"
         return replace(self, blocks=blocks, description=f"{self.description} {link} {term.name}")

@@ -26,7 +26,7 @@ STATISTICS = (*approximations.STATISTICS, "sum-log-f", "euclidean")
 _VERY_WIDE = 10  # Responses per error df.
 _CONSERVATIVE = (
     "With so many responses, the test of {!r} can be very conservative, since it is adjusted for "
-    "covariates or several factors. univariate(adjust='max-t') keeps its power."
+    "other terms. univariate(adjust='max-t') keeps its power."
 )
 
 
@@ -60,7 +60,8 @@ def permutation_test(
         # responses, those shifts swamp any effect.
         if pair.dimension > scheme.df_error and statistic not in approximations.STATISTICS:
             scheme = scheme if strata is not None else scheme.within_fixed_blocks()
-            if pair.dimension > _VERY_WIDE * scheme.df_error and len(scheme.smaller.pivots):
+            is_exact = scheme.smaller.rank <= scheme.blocks.max() + 1
+            if pair.dimension > _VERY_WIDE * scheme.df_error and not is_exact:
                 remarks.append(_CONSERVATIVE.format(name))
         return _outcome(schemes, scheme, name, pair, statistic, budget)
 

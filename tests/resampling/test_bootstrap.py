@@ -169,12 +169,26 @@ def test_a_few_small_blocks_of_many_responses_offer_a_test_that_runs():
 
 
 def test_wide_rows_are_permuted_within_their_blocks():
-    fit = mv.manova("Y ~ block + g", in_blocks(5, 3, 100))
+    fit = mv.manova("Y ~ block + g", in_blocks(8, 2, 100))
     own, given = (
         fit.permutation_test("g", statistic="sum-log-f", strata=each) for each in (None, "block")
     )
     assert_allclose(own, given)
-    assert own["n_resamples"].item() == 6**5
+    assert own["n_resamples"].item() == 2**8
+
+
+def test_a_few_blocks_do_not_hide_a_large_effect_in_wide_rows():
+    data = in_blocks(3, 3, 12)
+    data["Y"][::3] += 4
+    found = mv.manova("Y ~ block + g", data).permutation_test("g", statistic="sum-log-f", rng=1)
+    assert found["p_value"].item() < 0.04  # Within the blocks, one arrangement in nine is alike.
+
+
+def test_large_blocks_among_pairs_are_not_flipped_whole():
+    data = in_blocks(55, 2, 2)
+    data["block"] = pd.Categorical(np.repeat(range(7), [2] * 5 + [50] * 2))
+    found = mv.manova("Y ~ block + g", data).bootstrap_test("g", n_resamples=199)
+    assert found["n_resamples"].item() == 199
 
 
 def test_skewness_is_noted_for_the_pairs_too():

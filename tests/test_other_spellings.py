@@ -124,7 +124,7 @@ def test_repeated_percentages_get_the_warning(children):
 @pytest.mark.parametrize("scales", [(1, 1), (1.7, 5.5)], ids=["as measured", "sd near 1"])
 def test_printed_correlations_are_scaled_by_the_standard_deviations(scales):
     iris, names = mv.datasets.load("iris"), ["sepal_length", "petal_width"]
-    iris[names] *= scales
+    iris[names] *= np.array(scales)
     groups, formula = iris.groupby("species", observed=True)[names], " + ".join(names) + "~species"
     cells = groups.mean().join(groups.std().add_prefix("sd_")).reset_index()
     within, given = iris[names] - groups.transform("mean"), {"sd": [f"sd_{y}" for y in names]}

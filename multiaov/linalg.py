@@ -63,6 +63,11 @@ def match_rows(wanted: Ints, table: Ints, sizes: Sequence[int]) -> Ints:
     return position[numbers[len(table) :]]
 
 
+def is_even(weights: Floats) -> bool:
+    """Say whether some weights are all the same, but for rounding."""
+    return bool(np.ptp(weights) <= 1e-12 * weights[0])
+
+
 def one_per_row(values: Floats, columns: Ints, width: int) -> sparse.csr_array:
     """Build the sparse matrix whose row i holds `values[i]` in column `columns[i]`."""
     return sparse.csr_array((values, columns, np.arange(len(values) + 1)), (len(values), width))

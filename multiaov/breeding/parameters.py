@@ -95,10 +95,8 @@ def genetic_parameters(
         + " Tables that add the whole error variance use basis='plot'."
         * (basis == "mean")
     )
-    variance, spread = (
-        np.where(genetic[0] > total[0], total[0], genetic[0].clip(0)),
-        np.sqrt(total[0]),
-    )
+    variance = np.where(genetic[0] > total[0], total[0], genetic[0].clip(0))
+    spread = np.sqrt(total[0])
     percent, advance = 100 / np.where(unsigned, np.nan, mean), differential * variance / spread
     columns = {
         "mean": mean,

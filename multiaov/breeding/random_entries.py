@@ -9,13 +9,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from multiaov.breeding.environments import fixed_parts
 from multiaov.design.nesting import lies_within
 from multiaov.design.options import require_factors
 from multiaov.errors import MultiaovError, listing
-from multiaov.linalg import Floats, Ints, Mask, group_sums
+from multiaov.linalg import Floats, Ints, Mask, group_sums, one_per_row
 from multiaov.mixed.equations import Factorisation
 from multiaov.mixed.linear_functions import MixedFunctions
 from multiaov.mixed.model import MixedModel
@@ -116,8 +115,7 @@ class RandomEntries:
     @cached_property
     def _is_absorbed(self) -> Mask:
         """Mark the levels that have a fixed effect to themselves."""
-        fixed, rows = self.model.fixed, np.arange(len(self._level))
-        own = sparse.csc_array((self._design.constant, (rows, self._level)))
+        fixed, own = self.model.fixed, one_per_row(self._design.constant, self._level, self._size)
         products, squares = (fixed.columns.T @ own).tocsc(), own.multiply(own).sum(axis=0)
         fitted = [
             np.sum(fixed.overall.coordinates(products[:, at : at + 500].toarray()) ** 2, axis=0)

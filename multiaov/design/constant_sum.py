@@ -21,11 +21,7 @@ def with_sum_warning(sample: Sample, *, gaps: bool = False) -> Sample:
     With `gaps` the moments do not describe the responses, so the complete rows are used.
     """
     layout, moments, q = sample.layout, sample.moments, sample.moments.n_covariates
-    bare = [
-        each.code is None
-        for each in layout.formula.responses
-        for _ in layout.response_columns.get(each.label, ())
-    ]
+    bare = [each.code is None for each in layout.sources]
     if sum(bare) < 2 or moments.nobs < _FEWEST_ROWS:
         return sample
     between, slopes = (moments.means - moments.centre)[:, q:], moments.slope_rows[:, q:]

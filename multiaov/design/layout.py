@@ -19,6 +19,7 @@ from multiaov.formula.evaluation import (
     log_ratios_labelled,
     response_columns,
 )
+from multiaov.formula.expression import Expression
 from multiaov.formula.formula import Formula, Product
 from multiaov.simplex import LogRatios
 
@@ -85,6 +86,12 @@ class Layout:
     @cached_property
     def responses(self) -> tuple[str, ...]:
         return tuple(name for names in self.response_columns.values() for name in names)
+
+    @property
+    def sources(self) -> list[Expression]:
+        """The variable on the left that gave each of the `responses`."""
+        left = self.formula.responses
+        return [each for each in left for _ in self.response_columns.get(each.label, ())]
 
     def term(self, variables: Product) -> Term:
         return Term(

@@ -14,7 +14,7 @@ from multiaov.least_squares.error_terms import AnovaLine
 from multiaov.least_squares.expected_mean_squares import Effect, ErrorSources
 from multiaov.least_squares.projection import Projection, dense_columns
 from multiaov.least_squares.sums_of_squares import SumsOfSquares, comparison
-from multiaov.linalg import Floats, independent_columns
+from multiaov.linalg import Floats, independent_columns, is_even
 from multiaov.sscp import RESIDUAL, MatrixPair
 
 _ALPHA = 0.05
@@ -33,9 +33,8 @@ def is_exact_in_stratum(line: AnovaLine, sums: SumsOfSquares) -> bool:
     if not strata or line.rescued or len(line.error) != 1 or any(t.covariates for t in strata):
         return False
     sizes = (sums.design.grouping(term.factors).weight for term in strata)
-    return all(inner.contains(outer) for outer, inner in pairwise(strata)) and all(
-        np.ptp(each) <= 1e-12 * each[0] for each in sizes
-    )
+    are_nested = all(inner.contains(outer) for outer, inner in pairwise(strata))
+    return are_nested and all(map(is_even, sizes))
 
 
 def slopes_from_afar(sums: SumsOfSquares, lines: Mapping[str, AnovaLine]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from multiaov.least_squares.doubtful_tests import is_exact_in_stratum
 from multiaov.least_squares.error_terms import AnovaLine
 from multiaov.least_squares.expected_mean_squares import Effect
 from multiaov.least_squares.sums_of_squares import SumsOfSquares
-from multiaov.linalg import match_rows
+from multiaov.linalg import is_even, match_rows
 from multiaov.sscp import RESIDUAL
 
 _SHOWN = 5
@@ -138,7 +138,7 @@ def error_notes(name: str, line: AnovaLine, sums: SumsOfSquares, ss_type: int) -
 def is_balanced(design: Design, terms: list[Term]) -> bool:
     """Say whether the cells weigh the same, and so do the levels of each term."""
     weights = [design.moments.weight, *(design.grouping(term.factors).weight for term in terms)]
-    return all(np.ptp(weight) <= 1e-12 * weight[0] for weight in weights)
+    return all(map(is_even, weights))
 
 
 def omission_note(omitted: list[Term]) -> str:

@@ -63,7 +63,7 @@ def back_transformed(
         for name, scale in zip(each.responses, each.scales, strict=True)
         if each.kind != WRITTEN
     }
-    sources = [e for e in layout.formula.responses for _ in layout.response_columns[e.label]]
+    sources = layout.sources
     for j, (name, expression) in enumerate(zip(layout.responses, sources, strict=True)):
         function = "log" if name in scales else expression.outer_function
         if function not in _INVERSES or name not in among:

@@ -10,7 +10,7 @@ from multiaov.repeated.within import Within
 
 def layout_of_measures(layout: Layout, within: Within) -> Layout:
     """Give each measure the transform of its occasions, or none if theirs differ."""
-    sources = [e for e in layout.formula.responses for _ in layout.response_columns[e.label]]
+    sources = layout.sources
     expressions: dict[str, Expression] = {}
     columns: dict[str, tuple[str, ...]] = {}
     for measure, places in zip(within.measures, within.positions, strict=True):

@@ -38,7 +38,6 @@ _DENSE_RANK = 40
 _SHRINK_FROM, _SHRINK_TO = 0.25, 1.0
 _FEW_DF = 5.5
 _FEWEST_BLOCKS = 7  # Whole blocks then give 64 patterns of signs.
-_VERY_WIDE = 10  # Responses per error df.
 
 
 class Question(NamedTuple):
@@ -111,6 +110,7 @@ class WildBootstrap:
             both = both @ sandwich.decorrelator(both[1], shrinkage)
         self._observed, self._flipped = np.ascontiguousarray(both.swapaxes(1, 2))
         self._wald = SandwichWald(basis, leverage, _residuals_by_row(whole))
+        self._note_width(p, m - whole.rank)
         self._judge(left, leverage, share)
 
     def _blocks_to_flip(self, p: int) -> Ints | None:
@@ -126,7 +126,7 @@ class WildBootstrap:
         sizes = np.bincount(block)
         if sizes.max() == 2:
             return block
-        if any(each.contains(term) for each in whole.terms if each != term):
+        if any(each.contains(term) for each in whole.terms):
             return None  # Each block's own effect of the term is gone, and with it what would flip.
         size = np.median(sizes[block][sizes[block] > 1])  # Of a typical row's block.
         if size > 2 and p < size**2:
@@ -149,14 +149,16 @@ class WildBootstrap:
                 f"With {p:,} responses on {df:,} error df, the responses are {how}. That costs "
                 "power if they are strongly correlated."
             )
+        return shrinkage
+
+    def _note_width(self, p: int, df: int) -> None:
         others = self._space.whole.rank - self._space.df
         is_exact = self._block is not None and others == self._block.max() + 1
-        if p > _VERY_WIDE * df and not is_exact:
+        if p > p_values.VERY_WIDE * df and not is_exact:
             self.notes.append(
                 "With so many responses the bootstrap can be very conservative."
                 + self._or_permute("statistic='sum-log-f'")
             )
-        return shrinkage
 
     def _judge(self, residuals: Floats, leverage: Floats, share: Floats) -> None:
         kind = "row" if self._space.unit is None else "unit"

@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from multiaov.design.nesting import lies_within
 from multiaov.design.terms import Term
 from multiaov.errors import MultiaovError, require_choice
 from multiaov.inference.adjustment import adjusted
@@ -25,7 +26,6 @@ from multiaov.resampling.pairwise import compared, require_few_pairs
 from multiaov.resampling.permutation import line_outcome
 from multiaov.resampling.right_side import RightSide
 from multiaov.resampling.strata import groups_of_rows, levels_of_rows
-from multiaov.resampling.unit_means import refines
 
 _SMALL_GROUP = 15
 _STEPS = 2_000
@@ -156,10 +156,10 @@ def _require_one_stratum(model: LinearModel, term: Term, unit: Term | None) -> N
     """Refuse cells that differ both between and within larger units, as in a split plot."""
     design = model.design
     for larger in (each for each in model.random if not each.covariates):
-        outer = [name for name in term.factors if refines(design, larger.factors, (name,))]
-        if not outer or refines(design, tuple(outer), larger.factors):
+        outer = [name for name in term.factors if lies_within(design, larger.factors, (name,))]
+        if not outer or lies_within(design, outer, larger.factors):
             continue
-        if unit is None or not refines(design, larger.factors, unit.factors):
+        if unit is None or not lies_within(design, larger.factors, unit.factors):
             raise Untestable(
                 f"The cells of {term.name!r} differ both between and within the units of "
                 f"{larger.name!r}, so their dispersions have no one test. Test each factor by "

@@ -14,15 +14,16 @@ import numpy as np
 from scipy import sparse, special
 
 from multiaov.design.model_matrix import Design
+from multiaov.design.nesting import lies_within
 from multiaov.design.terms import Term
 from multiaov.errors import MultiaovError
 from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.projection import Projection
 from multiaov.least_squares.sums_of_squares import SumsOfSquares, comparison
-from multiaov.linalg import Floats, Ints, combinations
+from multiaov.linalg import Floats, Ints, combinations, is_even
 from multiaov.resampling.arrangements import Arrangements, Budget
 from multiaov.resampling.strata import levels_of_rows
-from multiaov.resampling.unit_means import UnitMeans, refines
+from multiaov.resampling.unit_means import UnitMeans
 from multiaov.sscp import RESIDUAL, MatrixPair
 
 # Unequal units need a new solve for each arrangement, which past this rank is too slow.
@@ -160,7 +161,7 @@ class SchemeFinder:
         # An unbalanced error also has finer terms. Exchanging the coarsest units moves those too.
         for unit in parts:
             if not unit.covariates and all(
-                refines(model.design, part.factors, unit.factors) for part in parts
+                lies_within(model.design, part.factors, unit.factors) for part in parts
             ):
                 return unit
         raise Untestable(
@@ -179,7 +180,7 @@ class SchemeFinder:
         if model.strata:
             above = model.strata[: model.strata.index(unit)]
         else:  # Leave out what is part of the variation among the units, or within them.
-            terms = [t for t in terms if not refines(design, t.factors, unit.factors)]
+            terms = [t for t in terms if not lies_within(design, t.factors, unit.factors)]
         gather = units.gather(self.rows.cell, self.root_weight)
         return Exchangeable(design, terms, above, partial(units.projection, above=above), gather)
 
@@ -188,7 +189,7 @@ class SchemeFinder:
         stratum = self.stratum(unit)
         if unit is None or self.model.strata:
             return stratum
-        if term not in stratum.terms or not refines(stratum.design, unit.factors, term.factors):
+        if term not in stratum.terms or not lies_within(stratum.design, unit.factors, term.factors):
             raise Untestable(
                 f"{refusal}: its error is {unit.name!r}, but its levels are not made up of several "
                 "whole units of that. Choose another with error=."
@@ -234,13 +235,15 @@ class SchemeFinder:
         holding = [
             term
             for term in random
-            if not term.covariates and (unit is None or refines(design, unit.factors, term.factors))
+            if not term.covariates
+            and (unit is None or lies_within(design, unit.factors, term.factors))
         ]
         in_line = [
             a
             for a in holding
             if all(
-                refines(design, a.factors, b.factors) or refines(design, b.factors, a.factors)
+                lies_within(design, a.factors, b.factors)
+                or lies_within(design, b.factors, a.factors)
                 for b in holding
             )
         ]
@@ -280,10 +283,6 @@ class SchemeFinder:
                 "strata cut through them. Leave strata= out for this term."
             )
         return of_units, limits
-
-
-def is_even(weights: Floats) -> bool:
-    return bool(np.ptp(weights) <= 1e-12 * weights[0])
 
 
 def _crossed(first: Ints, second: Ints) -> Ints:

@@ -20,6 +20,7 @@ from multiaov.resampling.freedman_lane import Scheme, Untestable
 from multiaov.resampling.quadratic_forms import PermutedProducts, PermutedResponses
 
 SLACK = 1e-11
+VERY_WIDE = 10  # Responses per error df, past which an inexact scheme loses its power.
 
 _TINY = 1e-150
 

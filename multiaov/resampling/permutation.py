@@ -23,7 +23,6 @@ from multiaov.sscp import RESIDUAL, Combinations, ErrorPart, MatrixPair
 
 STATISTICS = (*approximations.STATISTICS, "sum-log-f", "euclidean")
 
-_VERY_WIDE = 10  # Responses per error df.
 _CONSERVATIVE = (
     "With so many responses, the test of {!r} can be very conservative, since it is adjusted for "
     "other terms. univariate(adjust='max-t') keeps its power."
@@ -61,7 +60,7 @@ def permutation_test(
         if pair.dimension > scheme.df_error and statistic not in approximations.STATISTICS:
             scheme = scheme if strata is not None else scheme.within_fixed_blocks()
             is_exact = scheme.smaller.rank <= scheme.blocks.max() + 1
-            if pair.dimension > _VERY_WIDE * scheme.df_error and not is_exact:
+            if pair.dimension > p_values.VERY_WIDE * scheme.df_error and not is_exact:
                 remarks.append(_CONSERVATIVE.format(name))
         return _outcome(schemes, scheme, name, pair, statistic, budget)
 

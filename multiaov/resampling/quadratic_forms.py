@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from multiaov.least_squares.projection import Projection
-from multiaov.linalg import Floats, Ints
-from multiaov.resampling.freedman_lane import Scheme, is_even
+from multiaov.linalg import Floats, Ints, is_even
+from multiaov.resampling.freedman_lane import Scheme
 
 BATCH_ENTRIES = 2**19
 

@@ -8,17 +8,12 @@ from scipy import sparse
 from multiaov import limits
 from multiaov.design.model_matrix import Design
 from multiaov.design.moments import Moments
+from multiaov.design.nesting import lies_within
 from multiaov.design.terms import Term, is_covered, maximal
 from multiaov.errors import MultiaovError
 from multiaov.least_squares.projection import Columns, Projection
 from multiaov.linalg import Floats, one_per_row
 from multiaov.tolerances import SINGULAR
-
-
-def refines(design: Design, fine: tuple[str, ...], coarse: tuple[str, ...]) -> bool:
-    """Say whether each combination of some factors lies within one combination of others."""
-    both = tuple(dict.fromkeys(fine + coarse))
-    return design.grouping(both).size == design.grouping(fine).size
 
 
 class UnitMeans:
@@ -68,7 +63,9 @@ class UnitMeans:
             columns = self._gather @ cells.columns(term, centred=is_covered(term, terms))
             needed = np.arange(columns.shape[1])
             if not term.covariates:
-                shared = tuple(f for f in term.factors if refines(cells, self.term.factors, (f,)))
+                shared = tuple(
+                    f for f in term.factors if lies_within(cells, self.term.factors, (f,))
+                )
                 plain.append(Term(":".join(shared), shared, shared, ()))
                 inside = Projection(self.design, plain[-1:]).coordinates(columns)[0]
                 length, kept = (np.ravel(each.power(2).sum(axis=0)) for each in (columns, inside))

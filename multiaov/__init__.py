@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from multiaov.planning.conjecture import power
     from multiaov.posthoc.comparisons import Comparisons
     from multiaov.posthoc.linear_hypothesis import Contrast
-    from multiaov.render.summary import Summary, Table
+    from multiaov.render.results import Table
+    from multiaov.render.summary import Summary
     from multiaov.resampling.ordination import Ordination
     from multiaov.result.compare import compare
     from multiaov.result.mixed import RemlResult
@@ -112,7 +113,7 @@ _HOMES = {
     "Side": "canonical.cancor",
     "Stepwise": "classify.stepwise_selection",
     "Summary": "render.summary",
-    "Table": "render.summary",
+    "Table": "render.results",
     "VarianceComponents": "breeding.components",
     "cancor": "canonical.cancor",
     "compare": "result.compare",

@@ -33,7 +33,7 @@ from multiaov.errors import MultiaovError, listing, quoted, unknown, warn
 from multiaov.formula.data_warnings import averaging_warnings
 from multiaov.formula.factors import require_reference
 from multiaov.linalg import Floats, Ints, Mask
-from multiaov.render.summary import Result
+from multiaov.render.results import Result
 from multiaov.sscp import Combinations, MatrixPair
 
 # Positions of two functions each. Given these, a question is about `first` less `second`.

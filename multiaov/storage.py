@@ -83,7 +83,7 @@ KINDS = {
     "Step": "classify.wilks_search",
     "Stepwise": "classify.stepwise_selection",
     "Summary": "render.summary",
-    "Table": "render.summary",
+    "Table": "render.results",
     "Term": "design.terms",
     "Trial": "breeding.trial",
     "VarianceComponents": "breeding.components",

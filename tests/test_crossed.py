@@ -12,7 +12,8 @@ import pytest
 
 import multiaov as mv
 from multiaov.render.document import Document
-from multiaov.render.summary import Result, Summary
+from multiaov.render.results import Result
+from multiaov.render.summary import Summary
 from tests.crossing import assumptions, groups, pictures, questions, selection, terms  # noqa: F401
 from tests.crossing.checking import CHECKS
 from tests.crossing.kinds import KINDS, WEIGHTED, Kind

@@ -9,7 +9,7 @@ import pytest
 
 import multiaov as mv
 from multiaov import storage
-from multiaov.render.summary import Result
+from multiaov.render.results import Result
 from scripts.public_api import public
 from tests.support import ROOT
 

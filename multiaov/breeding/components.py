@@ -18,7 +18,8 @@ from multiaov.estimator import Fit, model_of
 from multiaov.least_squares.model import LinearModel, linear_model_of
 from multiaov.linalg import Floats
 from multiaov.mixed.model import MixedModel
-from multiaov.render.summary import Result, Summary, Table, crossed_index, handing_down
+from multiaov.render.results import Result, Table, crossed_index, handing_down
+from multiaov.render.summary import Summary
 from multiaov.sscp import RESIDUAL
 from multiaov.usage import guided
 

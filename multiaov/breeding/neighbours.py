@@ -20,7 +20,8 @@ from multiaov.formula.translation import caller_scope
 from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.prediction import row_residuals
 from multiaov.linalg import Floats
-from multiaov.render.summary import Result, Summary, Table, crossed_index
+from multiaov.render.results import Result, Table, crossed_index
+from multiaov.render.summary import Summary
 from multiaov.sscp import MatrixPair
 from multiaov.usage import guided
 

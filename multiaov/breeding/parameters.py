@@ -13,7 +13,7 @@ from multiaov.errors import listing, require_choice
 from multiaov.estimator import Fit, model_of
 from multiaov.least_squares.model import linear_model_of
 from multiaov.mixed.model import MixedModel
-from multiaov.render.summary import Table, handing_down
+from multiaov.render.results import Table, handing_down
 from multiaov.usage import guided
 
 _LOGARITHM = re.compile(r"\b(log|log2|log10|log1p|alr|clr|ilr)\(")

@@ -15,7 +15,8 @@ from multiaov.estimator import Fit, model_of
 from multiaov.least_squares.model import linear_model_of
 from multiaov.linalg import Floats
 from multiaov.mixed.model import MixedModel
-from multiaov.render.summary import Result, Summary, handing_down
+from multiaov.render.results import Result, handing_down
+from multiaov.render.summary import Summary
 from multiaov.usage import guided
 
 METHODS = ("auto", "box-tiao", "james-stein", "vinod", "joint")

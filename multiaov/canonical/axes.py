@@ -9,7 +9,7 @@ from scipy import special
 
 from multiaov.distributions import approximations
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import MatrixPair
 
 WILKS_COLUMNS = ("wilks", "F", "df_num", "df_den", "p_value")

@@ -20,7 +20,8 @@ from multiaov.formula.translation import caller_scope
 from multiaov.least_squares.prediction import row_residuals
 from multiaov.linalg import Floats
 from multiaov.predictions import predict
-from multiaov.render.summary import Result, Summary, Table
+from multiaov.render.results import Result, Table
+from multiaov.render.summary import Summary
 from multiaov.simplex import require_composition
 from multiaov.usage import guided
 

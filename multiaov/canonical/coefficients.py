@@ -14,7 +14,7 @@ from multiaov.canonical.shrinkage import Shrinkage
 from multiaov.errors import MultiaovError, listing
 from multiaov.estimator import Model
 from multiaov.linalg import Floats
-from multiaov.render.summary import Result, Table
+from multiaov.render.results import Result, Table
 from multiaov.sscp import RESIDUAL, MatrixPair
 
 

@@ -7,7 +7,7 @@ from multiaov.canonical.axes import WILKS_COLUMNS, wilks_row
 from multiaov.design.weights import Weights, response_weights
 from multiaov.errors import MultiaovError, listing
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import MatrixPair
 
 

@@ -10,7 +10,7 @@ from multiaov import limits
 from multiaov.errors import MultiaovError, listing, require_choice, unknown
 from multiaov.estimator import MarginalMeans
 from multiaov.linalg import Floats, Ints
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 
 _LINKAGES = ("single", "complete", "average", "weighted", "centroid", "median", "ward")
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiaov.canonical.axes import axis_names, orientation, structure
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.simplex import Composition
 from multiaov.sscp import MatrixPair
 

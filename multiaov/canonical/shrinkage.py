@@ -19,7 +19,7 @@ from multiaov.canonical.components import (
 )
 from multiaov.errors import MultiaovError, listing, require_choice, warn
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.simplex import require_composition
 from multiaov.sscp import MatrixPair
 

@@ -24,7 +24,7 @@ from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.prediction import row_residuals
 from multiaov.linalg import Floats, group_sums
 from multiaov.progress import progress
-from multiaov.render.summary import Table, crossed_index
+from multiaov.render.results import Table, crossed_index
 from multiaov.simplex import require_composition
 from multiaov.sscp import RESIDUAL, MatrixPair
 

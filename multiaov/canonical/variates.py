@@ -22,7 +22,8 @@ from multiaov.estimator import COMPLETE_ROWS, Model
 from multiaov.formula.evaluation import new_numbers, on_whole_index
 from multiaov.linalg import Floats
 from multiaov.render.cells import format_df
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.simplex import require_composition
 from multiaov.sscp import MatrixPair, matrices_of
 

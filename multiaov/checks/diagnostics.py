@@ -20,7 +20,8 @@ from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.prediction import row_residuals
 from multiaov.linalg import Floats, Mask
 from multiaov.render.cells import format_p
-from multiaov.render.summary import Result, Summary, Table
+from multiaov.render.results import Result, Table
+from multiaov.render.summary import Summary
 from multiaov.robustness.robust_fit import OUTLIER_LEVEL
 
 BOX_LEVEL = 0.001

@@ -11,7 +11,7 @@ from multiaov import limits
 from multiaov.errors import MultiaovError, listing
 from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.sums_of_squares import comparison
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling.freedman_lane import SchemeFinder
 from multiaov.resampling.quadratic_forms import leverages
 from multiaov.resampling.sandwich import EXACT_FIT

@@ -24,7 +24,7 @@ from multiaov.errors import MultiaovError, counted, listing
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats, Ints, Mask, group_sums
 from multiaov.mixed.model import MixedModel
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.tolerances import SINGULAR
 
 _NO_INFLUENCE = (

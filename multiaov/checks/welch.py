@@ -15,7 +15,7 @@ from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.projection import Projection
 from multiaov.least_squares.sums_of_squares import comparison
 from multiaov.linalg import Floats, solve_upper
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import RESIDUAL
 
 COLUMNS = ("F", "df_num", "df_den", "p_value")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from multiaov.classify.bayes_rule import BayesRule
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 
 TITLE = "Classification functions"
 

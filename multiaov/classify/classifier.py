@@ -22,7 +22,8 @@ from multiaov.errors import MultiaovError, Seed, counted
 from multiaov.inference.hypothesis import Hypothesis
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats
-from multiaov.render.summary import Result, Summary, Table
+from multiaov.render.results import Result, Table
+from multiaov.render.summary import Summary
 from multiaov.robustness.reweighting import DECIMALS
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multiaov.linalg import Ints
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 
 _WIDEST = 20  # With more groups than this, a summary shows only each group's percent correct.
 

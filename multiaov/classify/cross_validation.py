@@ -19,7 +19,8 @@ from multiaov.errors import MultiaovError, generator, listing
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats, Ints
 from multiaov.progress import progress
-from multiaov.render.summary import Result, Summary
+from multiaov.render.results import Result
+from multiaov.render.summary import Summary
 
 _USUAL_FOLDS = 10
 

@@ -24,7 +24,8 @@ from multiaov.design.layout import Layout
 from multiaov.errors import MultiaovError, Seed, listing, require_choice, unknown
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats, Ints
-from multiaov.render.summary import Result, Summary, Table
+from multiaov.render.results import Result, Table
+from multiaov.render.summary import Summary
 from multiaov.simplex import KINDS, LogRatios
 from multiaov.sscp import MatrixPair
 from multiaov.usage import guided

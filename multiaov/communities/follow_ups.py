@@ -6,7 +6,7 @@ import pandas as pd
 
 from multiaov.errors import Seed
 from multiaov.linalg import Ints
-from multiaov.render.summary import Result, Table
+from multiaov.render.results import Result, Table
 from multiaov.resampling import dispersion, dissimilarities, ordination, pairwise, simper
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.distance_anova import DistanceAnova

@@ -11,7 +11,8 @@ from multiaov.communities.follow_ups import DistanceFollowUps
 from multiaov.errors import Seed
 from multiaov.linalg import Ints
 from multiaov.render.labels import Labels, Names, Variables, variables_of
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.report import sentence
 from multiaov.resampling import dissimilarities, whole_model
 from multiaov.resampling.arrangements import Budget

@@ -17,7 +17,7 @@ from multiaov.io.cells import ALWAYS_MISSING, MISSING_NUMBER
 from multiaov.io.numerals import is_below_detection
 from multiaov.io.reading import read_table
 from multiaov.linalg import Floats, Mask
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.usage import guided
 
 _MISSING = ALWAYS_MISSING | MISSING_NUMBER

@@ -4,7 +4,7 @@ import numpy as np
 
 from multiaov.errors import MultiaovError, require_choice
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 
 # Each name, with R's spellings, and what statsmodels calls it.
 _METHODS = {

@@ -8,7 +8,7 @@ from multiaov import limits
 from multiaov.distributions.approximations import t_quantile
 from multiaov.errors import MultiaovError, listing, require_fraction
 from multiaov.estimator import Model
-from multiaov.render.summary import Table, crossed_index
+from multiaov.render.results import Table, crossed_index
 
 
 def coef(model: Model) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from multiaov.distributions.approximations import f_tail
 from multiaov.estimator import Model
 from multiaov.least_squares.model import LinearModel
 from multiaov.render.cells import format_df
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 
 
 def r_squared(model: Model) -> pd.Series:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from multiaov.canonical.axes import WILKS_COLUMNS
 from multiaov.distributions.approximations import f_tail
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import MatrixPair
 
 

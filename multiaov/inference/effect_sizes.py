@@ -9,7 +9,7 @@ from multiaov.errors import listing, require_fraction
 from multiaov.inference.univariate import univariate_by_term
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import RESIDUAL
 
 COLUMNS = ("partial_eta_sq", "lower", "upper", "partial_omega_sq")

@@ -17,7 +17,8 @@ from multiaov.errors import MultiaovError
 from multiaov.inference import multivariate, overview, univariate
 from multiaov.inference.drop_one import drop_one
 from multiaov.inference.stepdown import stepdown_of
-from multiaov.render.summary import Result, Summary, Table
+from multiaov.render.results import Result, Table
+from multiaov.render.summary import Summary
 from multiaov.sscp import ErrorPart, MatrixPair, matrices_of
 
 

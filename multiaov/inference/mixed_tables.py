@@ -13,7 +13,8 @@ from multiaov.inference.adjustment import with_adjusted
 from multiaov.mixed.kenward_roger import KENWARD_ROGER
 from multiaov.mixed.model import MixedModel
 from multiaov.mixed.term_tests import TermHypothesis
-from multiaov.render.summary import Summary, Table, crossed_index
+from multiaov.render.results import Table, crossed_index
+from multiaov.render.summary import Summary
 from multiaov.sscp import RESIDUAL
 
 COLUMNS = ("F", "df_num", "df_den", "p_value")

@@ -12,7 +12,7 @@ from multiaov.errors import MultiaovError, require_choice
 from multiaov.limits import P_EXACT_BOUND
 from multiaov.linalg import Floats
 from multiaov.render.cells import format_df
-from multiaov.render.summary import Table, crossed_index
+from multiaov.render.results import Table, crossed_index
 from multiaov.render.words import BOUND_NOTE
 from multiaov.sscp import MatrixPair
 

@@ -10,7 +10,8 @@ from multiaov.errors import MultiaovError, listing, require_choice
 from multiaov.inference import multivariate, univariate
 from multiaov.least_squares.model import LinearModel
 from multiaov.render.cells import format_df
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.sscp import RESIDUAL, MatrixPair
 
 # Exact p-values cost about the same for each root, and no less for under `_FEW_ROOTS` in a term.

@@ -15,7 +15,7 @@ from multiaov.inference.adjustment import adjusted
 from multiaov.inference.univariate import COLUMNS as UNIVARIATE_COLUMNS
 from multiaov.inference.univariate import univariate_rows
 from multiaov.linalg import Floats, solve_upper
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import MatrixPair
 
 COLUMNS = ("ms", "ms_error", "F", "df_num", "df_den", "p_value", "p_adjusted")

@@ -9,7 +9,7 @@ from multiaov.distributions.approximations import f_tail
 from multiaov.errors import listing
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table, crossed_index
+from multiaov.render.results import Table, crossed_index
 from multiaov.sscp import MatrixPair
 
 TITLE = "Univariate tests"

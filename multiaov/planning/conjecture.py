@@ -16,7 +16,7 @@ from multiaov.formula.formula import read_formula
 from multiaov.formula.translation import caller_scope
 from multiaov.least_squares.model import LinearModel
 from multiaov.planning.plan import StudyPlan, cell_means, require_question
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.repeated.column_names import contradiction
 from multiaov.repeated.within import read_within
 from multiaov.usage import guided

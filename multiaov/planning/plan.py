@@ -18,7 +18,7 @@ from multiaov.errors import MultiaovError, listing, require_choice, require_frac
 from multiaov.estimator import Model
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats, Ints
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.render.words import STATISTIC_NAMES
 from multiaov.repeated.crossing import Crossing
 from multiaov.repeated.within import Within

@@ -13,7 +13,8 @@ from multiaov.linalg import Floats
 from multiaov.posthoc.letters import compact_letters
 from multiaov.posthoc.procedures import Decisions, Differences, decide
 from multiaov.render.cells import format_df
-from multiaov.render.summary import Result, Summary, Table
+from multiaov.render.results import Result, Table
+from multiaov.render.summary import Summary
 
 METHODS = {
     "tukey": "Tukey-Kramer",

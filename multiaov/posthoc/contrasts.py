@@ -14,7 +14,7 @@ from multiaov.estimator import Estimator
 from multiaov.posthoc.families import Families, Family
 from multiaov.posthoc.linear_hypothesis import Contrast, linear_hypothesis
 from multiaov.posthoc.trends import trends
-from multiaov.render.summary import comparing
+from multiaov.render.results import comparing
 
 
 def contrast(model: Estimator, term: Any, weights: Any, by: TermName = None) -> Contrast:

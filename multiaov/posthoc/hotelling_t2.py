@@ -13,7 +13,7 @@ from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Floats, Ints, whiteners
 from multiaov.posthoc.comparisons import by_columns, stacked, untested_note
 from multiaov.posthoc.families import Families, Family
-from multiaov.render.summary import Table, comparing
+from multiaov.render.results import Table, comparing
 
 # Gives the errors of the differences `first` less `second` within a family, in place of the fit's.
 OwnErrors = Callable[[Families, Family, Ints, Ints], Iterable[SharedError]]

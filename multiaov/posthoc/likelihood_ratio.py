@@ -6,7 +6,7 @@ from scipy import special
 
 from multiaov.errors import MultiaovError
 from multiaov.mixed.model import MixedModel
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.tolerances import SAME_DATA
 
 

@@ -15,7 +15,8 @@ from multiaov.inference import multivariate, overview
 from multiaov.inference.hypothesis import Hypothesis
 from multiaov.linalg import Floats
 from multiaov.posthoc.means import confidence, intervals, long_table
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.sscp import Combinations, ErrorPart, MatrixPair
 
 

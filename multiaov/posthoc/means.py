@@ -12,7 +12,7 @@ from multiaov.errors import MultiaovError, listing, require_fraction
 from multiaov.estimator import Estimator
 from multiaov.linalg import Floats, group_sums
 from multiaov.posthoc.back_transform import back_transformed, back_transformed_means, measured_names
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import Combinations
 
 _TITLE = "Estimated marginal means"

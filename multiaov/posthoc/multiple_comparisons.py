@@ -16,7 +16,7 @@ from multiaov.posthoc.compared_responses import Target, read_targets
 from multiaov.posthoc.comparisons import METHODS, SIDES, Block, Comparisons, compare_blocks
 from multiaov.posthoc.families import Families, Family
 from multiaov.posthoc.procedures import Differences, on_fitted_axis
-from multiaov.render.summary import comparing
+from multiaov.render.results import comparing
 from multiaov.sscp import Combinations
 
 _RANGE_TESTS = ("tukey", "duncan", "snk")

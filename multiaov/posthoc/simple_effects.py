@@ -13,7 +13,7 @@ from multiaov.estimator import Estimator
 from multiaov.linalg import Floats, combinations
 from multiaov.posthoc.families import Families, Family
 from multiaov.posthoc.linear_hypothesis import table_or_nan
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.sscp import MatrixPair
 
 

@@ -2,7 +2,7 @@
 
 from multiaov.errors import Seed
 from multiaov.least_squares.model import LinearModel
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.repeated.crossing import Crossing
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.bootstrap import Question, bootstrap_table

@@ -21,7 +21,7 @@ from multiaov.errors import MultiaovError, listing, unknown
 from multiaov.estimator import Estimator, Model
 from multiaov.linalg import Floats, combinations, match_rows
 from multiaov.mixed.model import MixedModel
-from multiaov.render.summary import Result
+from multiaov.render.results import Result
 from multiaov.repeated.linear_functions import RepeatedFunctions
 from multiaov.repeated.measures import layout_of_measures
 from multiaov.repeated.within import Within

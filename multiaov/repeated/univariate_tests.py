@@ -15,7 +15,7 @@ from multiaov.inference.adjustment import with_adjusted
 from multiaov.inference.effect_sizes import share_at
 from multiaov.least_squares.model import LinearModel
 from multiaov.posthoc.trends import trends
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.repeated import sphericity
 from multiaov.repeated.crossing import Crossing, name_of
 from multiaov.repeated.within import Within, ordered_index

@@ -9,7 +9,8 @@ from typing import Any
 from multiaov.errors import require_choice, require_fraction
 from multiaov.mixed.model import MixedModel
 from multiaov.render.labels import Labels
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.repeated import comparisons
 from multiaov.repeated.univariate_tests import CORRECTIONS
 from multiaov.report.contents import (

@@ -17,7 +17,7 @@ from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.projection import Projection
 from multiaov.linalg import Floats, Ints
 from multiaov.progress import progress
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling import p_values, sandwich
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.freedman_lane import SchemeFinder, Untestable

@@ -15,7 +15,7 @@ from multiaov.errors import MultiaovError, require_choice
 from multiaov.inference.adjustment import adjusted
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats, Ints, group_sums, one_per_row
-from multiaov.render.summary import Table, comparing
+from multiaov.render.results import Table, comparing
 from multiaov.resampling import p_values
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.dissimilarities import Coordinates, Geometry, principal_coordinates

@@ -12,7 +12,7 @@ from multiaov.inference.adjustment import adjusted
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats
 from multiaov.progress import progress
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.freedman_lane import SchemeFinder, Untestable
 from multiaov.resampling.p_values import PermutationOutcome, outcome_notes

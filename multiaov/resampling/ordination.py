@@ -11,7 +11,8 @@ import pandas as pd
 
 from multiaov.errors import MultiaovError
 from multiaov.linalg import Floats
-from multiaov.render.summary import Result, Summary
+from multiaov.render.results import Result
+from multiaov.render.summary import Summary
 from multiaov.resampling.dissimilarities import principal_coordinates
 from multiaov.resampling.distance_anova import DistanceAnova
 from multiaov.resampling.term_space import TermSpace

@@ -14,7 +14,7 @@ from multiaov.distributions import approximations
 from multiaov.errors import MultiaovError, listing
 from multiaov.linalg import Floats, Mask
 from multiaov.progress import progress
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.freedman_lane import Scheme, Untestable
 from multiaov.resampling.quadratic_forms import PermutedProducts, PermutedResponses

@@ -12,7 +12,7 @@ from multiaov.errors import MultiaovError
 from multiaov.inference.adjustment import adjusted
 from multiaov.linalg import Ints
 from multiaov.progress import progress
-from multiaov.render.summary import Table, comparing
+from multiaov.render.results import Table, comparing
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.distance_anova import DistanceAnova
 from multiaov.resampling.p_values import PermutationOutcome, outcome_notes

@@ -14,7 +14,7 @@ from multiaov.mixed.model import MixedModel
 from multiaov.mixed.simulation import null_covariances, simulated_fit
 from multiaov.mixed.term_tests import TermHypothesis
 from multiaov.progress import progress
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling.arrangements import Budget
 
 

@@ -12,7 +12,7 @@ from multiaov.least_squares.expected_mean_squares import Effect
 from multiaov.least_squares.joint_terms import joint_comparison
 from multiaov.least_squares.model import LinearModel
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling import p_values
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.freedman_lane import Scheme, SchemeFinder, Untestable

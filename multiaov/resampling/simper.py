@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiaov.errors import MultiaovError
 from multiaov.linalg import Floats
-from multiaov.render.summary import Table, comparing
+from multiaov.render.results import Table, comparing
 from multiaov.resampling.dissimilarities import Coordinates, require_amounts, standard_name
 from multiaov.resampling.distance_anova import DistanceAnova
 from multiaov.resampling.pairwise import require_few_pairs

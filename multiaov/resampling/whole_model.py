@@ -4,7 +4,7 @@ import pandas as pd
 
 from multiaov.design.terms import INTERCEPT
 from multiaov.errors import MultiaovError, listing
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.distance_anova import DistanceAnova
 from multiaov.resampling.freedman_lane import Scheme

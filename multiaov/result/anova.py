@@ -9,7 +9,8 @@ from multiaov.inference import multivariate, overview, univariate
 from multiaov.inference.effect_sizes import effect_sizes
 from multiaov.inference.hypothesis import labelled
 from multiaov.least_squares.model import LinearModel
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.resampling.max_t import max_t
 from multiaov.result.core import Core, _ByTerm
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from multiaov.checks.diagnostics import Diagnostics, diagnostics
 from multiaov.checks.welch import welch
 from multiaov.errors import Seed
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.result.anova import AnovaMethods
 from multiaov.robustness.robust_fit import RobustFit, robust_fit
 

@@ -7,7 +7,7 @@ from multiaov.least_squares.model import LinearModel
 from multiaov.mixed.model import MixedModel
 from multiaov.posthoc.likelihood_ratio import likelihood_ratio
 from multiaov.posthoc.model_comparison import added_pair
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.usage import guided
 
 

@@ -12,7 +12,7 @@ from multiaov.posthoc import (
     multiple_comparisons,
 )
 from multiaov.posthoc.comparisons import Comparisons
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.result.core import Core
 
 

@@ -14,7 +14,7 @@ from multiaov.posthoc import (
     simple_effects,
 )
 from multiaov.posthoc.linear_hypothesis import Contrast
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.result.core import Core
 
 

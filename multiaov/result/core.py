@@ -11,7 +11,7 @@ from multiaov.errors import MultiaovError
 from multiaov.estimator import Fit, Model
 from multiaov.inference import coefficients, description, named_terms
 from multiaov.inference.hypothesis import Hypothesis, labelled
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.storage import Stored
 
 

@@ -6,7 +6,7 @@ from multiaov.inference import description
 from multiaov.posthoc import (
     means,
 )
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.result.core import Core
 
 

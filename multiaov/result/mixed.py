@@ -10,7 +10,8 @@ from multiaov.errors import MultiaovError, Seed
 from multiaov.inference import mixed_tables
 from multiaov.inference.effect_sizes import NO_ETA_SQUARED
 from multiaov.mixed.model import MixedModel
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.parametric_bootstrap import parametric_bootstrap
 from multiaov.result.groups import GroupMethods

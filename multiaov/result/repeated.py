@@ -15,7 +15,8 @@ from multiaov.inference.hypothesis import Hypothesis
 from multiaov.least_squares.model import LinearModel
 from multiaov.planning.pilot import from_pilot
 from multiaov.render.labels import Labels, Names, variables_of
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.render.words import STATISTIC_NAMES
 from multiaov.repeated.crossing import Crossing, why_dropped
 from multiaov.report import repeated_sentence

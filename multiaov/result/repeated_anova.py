@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from multiaov.design.term_names import TermName
 from multiaov.errors import Seed
 from multiaov.inference import multivariate
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.repeated import bootstrap, univariate_tests
 from multiaov.repeated.crossing import RepeatedFit
 

@@ -9,7 +9,7 @@ from multiaov.errors import MultiaovError
 from multiaov.posthoc import contrasts, hotelling_t2, means, simple_effects
 from multiaov.posthoc.comparisons import Comparisons
 from multiaov.posthoc.linear_hypothesis import Contrast
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.repeated import comparisons
 from multiaov.repeated.crossing import RepeatedFit
 

@@ -13,7 +13,8 @@ from multiaov.inference import mixed_tables, multivariate
 from multiaov.inference.effect_sizes import NO_ETA_SQUARED
 from multiaov.mixed.model import MixedModel
 from multiaov.mixed.term_tests import TermHypothesis
-from multiaov.render.summary import Summary, Table
+from multiaov.render.results import Table
+from multiaov.render.summary import Summary
 from multiaov.repeated.crossing import Crossing
 from multiaov.repeated.within import Within
 from multiaov.resampling.arrangements import Budget

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from multiaov.design.weights import ManyWeights
 from multiaov.errors import Seed
 from multiaov.posthoc.general_hypothesis import read_m
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.resampling.bootstrap import bootstrap_test
 from multiaov.resampling.permutation import permutation_test
 from multiaov.result.anova import AnovaMethods

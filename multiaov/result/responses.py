@@ -10,7 +10,7 @@ from multiaov.canonical.variates import Canonical, canonical_of_term
 from multiaov.design.weights import Weights
 from multiaov.inference.drop_one import drop_one
 from multiaov.inference.stepdown import stepdown_of_term
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from multiaov.result.core import Core
 from multiaov.sscp import MatrixPair
 

@@ -15,7 +15,8 @@ from multiaov.least_squares.model import LinearModel
 from multiaov.least_squares.prediction import row_residuals
 from multiaov.linalg import Floats, Ints
 from multiaov.posthoc import means
-from multiaov.render.summary import Result, Summary, Table
+from multiaov.render.results import Result, Table
+from multiaov.render.summary import Summary
 from multiaov.resampling.arrangements import Budget
 from multiaov.resampling.freedman_lane import SchemeFinder, Untestable
 from multiaov.resampling.term_space import TermSpace

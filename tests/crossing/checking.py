@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 
 CHECKS = {}
 

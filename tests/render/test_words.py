@@ -14,7 +14,7 @@ import multiaov as mv
 from multiaov import progress
 from multiaov.render.labels import Names
 from multiaov.render.layout import printed
-from multiaov.render.summary import Table
+from multiaov.render.results import Table
 from tests.promise import handed
 
 SNAKE = re.compile(r"\b(df|p|ss|ms|eps|n|partial|percent|r)_[a-z]+\b(?!=)")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiaov.breeding.environments import entry_means
-from multiaov.breeding.trial import Trial
+from multiaov.breeding.trial import FIXED_CHECKS, Trial
 from multiaov.design.options import require_factors
 from multiaov.design.terms import Term, maximal
 from multiaov.errors import MultiaovError, listing
@@ -198,7 +198,7 @@ class Entries:
             notes.append(
                 f"The entries {listing(self.index[alone])} are alone in their "
                 f"{':'.join(self.parent)!r}, so they are not shrunk, but they count in the trial "
-                "mean. If they are checks, fit the same formula by reml(), which sets them apart."
+                f"mean. Only reml() sets checks apart. {FIXED_CHECKS}"
             )
         return notes
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from multiaov.breeding.environments import fixed_parts
+from multiaov.breeding.trial import FIXED_CHECKS
 from multiaov.design.nesting import lies_within
 from multiaov.design.options import require_factors
 from multiaov.errors import MultiaovError, listing
@@ -21,10 +22,6 @@ from multiaov.mixed.model import MixedModel
 from multiaov.tolerances import ESTIMABLE, NEGLIGIBLE
 
 _NO_VARIANCE = 1e-8  # Of the residual variance, as where a fit is called singular.
-_FIXED_CHECKS = (
-    "To keep checks fixed, write check + (1 | entry), where the factor check names each of them, "
-    "and has one more level for all the other entries."
-)
 
 
 def with_random(model: MixedModel, names: Sequence[str]) -> MixedModel:
@@ -76,7 +73,7 @@ class RandomEntries:
         if not self._is_on.all() and (adrift := self._named(~self._is_on & ~self._is_absorbed)):
             raise MultiaovError(
                 f"The entries {adrift} have no effect of their own, in {self.name!r} or in the "
-                f"fixed terms, so their differences distort the variances. {_FIXED_CHECKS}"
+                f"fixed terms, so their differences distort the variances. {FIXED_CHECKS}"
             )
 
     @classmethod
@@ -103,7 +100,7 @@ class RandomEntries:
         ):
             raise MultiaovError(
                 f"{effect.name!r} has a random slope, so an entry has no single genetic value or "
-                f"variance. The fit's blups() and components give each effect. {_FIXED_CHECKS}"
+                f"variance. The fit's blups() and components give each effect. {FIXED_CHECKS}"
             )
         return is_on
 
@@ -348,7 +345,7 @@ class RandomEntries:
         if alone := self._named(self.candidates & self._is_absorbed):
             notes.append(
                 f"The entries {alone} are alone in their fixed groups, so they are not shrunk, but "
-                f"they count in the trial mean and the gain. {_FIXED_CHECKS}"
+                f"they count in the trial mean and the gain. {FIXED_CHECKS}"
             )
         if self.is_flat.any():
             notes.append(

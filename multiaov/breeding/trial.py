@@ -18,6 +18,10 @@ from multiaov.sscp import RESIDUAL, MatrixPair
 _ROUNDING = 1e-9  # A negative eigenvalue this small, in units of the error, is zero.
 EVIDENCE = 0.01  # The level at which a variance counts as more than noise.
 UNIT_WEIGHT = "The residual variance is that of a row of weight 1."
+FIXED_CHECKS = (
+    "To keep checks fixed, write check + (1 | entry), where the factor check names each of them, "
+    "and has one more level for all the other entries."
+)
 _INFLATED = 1.25  # How much projection must multiply a variance to matter.
 _FEW_TRAITS = 3
 

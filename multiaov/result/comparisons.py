@@ -55,7 +55,7 @@ class ComparisonMethods(Core):
         DataFrame
             A row for each pair, with columns `group1, group2, pillai, T2, D2, F, df_num, df_den,
             p_value, p_adjusted`, after one for each factor of `by`. `D2` is the squared
-            Mahalanobis distance; with gaps, under the error that complete rows would have.
+            Mahalanobis distance; by REML, under the error of complete rows in complete blocks.
 
         See Also
         --------

@@ -165,7 +165,8 @@ class RobustFit(Result):
             "Choose a value with at=."
         )
         warn(message)
-        return Table.of(table.attrs["title"], table, notes=[message, *table.notes])
+        table.attrs["notes"] = (message, *table.notes)
+        return table
 
     def canonical(
         self,

@@ -51,6 +51,7 @@ def test_an_entry_that_is_alone_in_its_family_is_named(fitter):
     fit = fitter("u ~ row + family/entry", data)
     for result in (breeding_values(fit, "family:entry"), genetic_parameters(fit, "family:entry")):
         assert any("'c00'" in note and "are alone in their" in note for note in result.notes)
+        assert "write check + (1 | entry)" in " ".join(result.notes)
 
 
 def test_checks_keep_their_values_when_only_they_are_at_a_second_site():

@@ -149,3 +149,12 @@ def test_two_rows_that_disagree_are_not_judged():
     data.loc[48, "sepal_width"] *= 10
     robust = mv.manova("sepal_length + sepal_width ~ species", data).robust(rng=1)
     assert "The two rows of 'setosa' of 'species' disagree" in " ".join(robust.notes)
+
+
+def test_a_warning_leaves_back_transformed_means_their_own_name():
+    iris = mv.datasets.load("iris")
+    iris.loc[[60, 120], "petal_length"] *= 100
+    robust = mv.manova("log(sepal_length) ~ log(petal_length) + species", iris).robust(rng=1)
+    with pytest.warns(mv.MultiaovWarning, match="is held at its mean"):
+        table = robust.means("species", back_transform=True)
+    assert str(table).splitlines()[2].split() == ["species", "sepal_length"]
